@@ -1,0 +1,107 @@
+"""Running independent pieces of work on a pool of threads."""
+
+import os
+import threading
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor, wait
+from contextlib import contextmanager
+from contextvars import ContextVar
+from functools import cache
+from typing import TypeVar
+
+Task = TypeVar("Task")
+Progress = Callable[[float], None]
+
+_MOST_THREADS = 256
+_thread_limit: ContextVar[int | None] = ContextVar("thread_limit", default=None)
+_progress: ContextVar[Progress | None] = ContextVar("progress", default=None)
+
+
+def thread_count() -> int:
+    """The limit set by `use_threads`, else by HERMITE_THREADS, else the cores this process may use."""
+    if limit := _thread_limit.get():
+        return limit
+    if (text := os.environ.get("HERMITE_THREADS", "")).isdecimal() and int(text) > 0:
+        return int(text)
+    if hasattr(os, "sched_getaffinity"):
+        return len(os.sched_getaffinity(0))
+    return os.cpu_count() or 1
+
+
+@contextmanager
+def use_threads(count: int | None) -> Iterator[None]:
+    """Use `count` threads for the calls inside the ``with`` block. None changes nothing."""
+    if count is not None and count < 1:
+        raise ValueError(f"threads must be at least 1, not {count}")
+    token = _thread_limit.set(count or _thread_limit.get())
+    try:
+        yield
+    finally:
+        _thread_limit.reset(token)
+
+
+@contextmanager
+def report_progress(callback: Progress | None) -> Iterator[None]:
+    """Call `callback` with the fraction done, on the calling thread. It may raise to cancel."""
+    token = _progress.set(callback)
+    try:
+        yield
+    finally:
+        _progress.reset(token)
+
+
+@contextmanager
+def progress_share(index: int, count: int) -> Iterator[None]:
+    """Count the work inside the block as step `index` of `count` equal steps."""
+    outer = _progress.get()
+    with report_progress(outer and (lambda done: outer((index + done) / count))):
+        yield
+    if outer:
+        outer((index + 1) / count)
+
+
+def spans(length: int, size: int) -> list[tuple[int, int]]:
+    """Cut ``range(length)`` into (start, stop) pairs of at most `size`."""
+    size = max(size, 1)
+    return [(start, min(start + size, length)) for start in range(0, length, size)]
+
+
+@cache
+def _pool() -> ThreadPoolExecutor:
+    return ThreadPoolExecutor(_MOST_THREADS, thread_name_prefix="hermite")
+
+
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(after_in_child=_pool.cache_clear)  # a child has none of the pool's threads
+
+
+def run_tasks(work: Callable[[Task], object], tasks: Sequence[Task]) -> None:
+    """Call ``work(task)`` for every task. The caller's thread takes part; nested calls run serially."""
+    callback = _progress.get()
+    pending = iter(enumerate(tasks))
+    lock = threading.Lock()
+    failed = threading.Event()
+
+    def drain(progress: Progress | None) -> None:
+        try:
+            with use_threads(1), report_progress(None):
+                while not failed.is_set():
+                    with lock:
+                        taken = next(pending, None)
+                    if taken is None:
+                        return
+                    work(taken[1])
+                    if progress:
+                        progress((taken[0] + 1) / len(tasks))
+        except BaseException:
+            failed.set()
+            raise
+
+    others = [_pool().submit(drain, None) for _ in range(min(thread_count(), len(tasks)) - 1)]
+    try:
+        drain(callback)
+    finally:
+        started = [other for other in others if not other.cancel()]
+        wait(started)  # nothing may still write to the output once this call ends
+    for other in started:
+        other.result()
