@@ -1,0 +1,38 @@
+"""What the library raises and warns. Every message is one line that a user can act on."""
+
+import warnings
+
+
+class ScanError(ValueError):
+    """A scan cannot be read, resampled or written as asked."""
+
+
+class OptionError(ScanError):
+    """An option is wrong whatever the scan. The command exits with status 2 on these."""
+
+
+class MissingInputError(ScanError, FileNotFoundError):
+    """The input does not exist."""
+
+
+class OutputExistsError(ScanError, FileExistsError):
+    """The output exists and replacing it was not asked for."""
+
+
+class ScanWarning(UserWarning):
+    """The work went ahead, but on an assumption or with a loss that the user should know of."""
+
+
+def warn(message: str) -> None:
+    warnings.warn(message, ScanWarning, stacklevel=3)
+
+
+def one_line(cause: object) -> str:
+    """Another library's error, or text from a file, as one printable line."""
+    text = cause.strerror if isinstance(cause, OSError) and cause.strerror else str(cause)
+    printable = "".join(character if character.isprintable() else " " for character in text)
+    return " ".join(printable.split()) or type(cause).__name__
+
+
+def missing_extra(what: str, extra: str) -> ScanError:
+    return ScanError(f'{what} needs the {extra} extra: run pip install ".[{extra}]" in the checkout')

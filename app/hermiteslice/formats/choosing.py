@@ -1,0 +1,43 @@
+"""Picking one of the scans at a path."""
+
+from pathlib import Path
+
+from ..errors import ScanError, warn
+from .stored import StoredScan
+
+
+def summary(scan: StoredScan) -> str:
+    series = "" if scan.series_number is None else f"series {scan.series_number}"
+    description = f'"{scan.metadata.description}"' if scan.metadata.description else ""
+    parts = [scan.metadata.modality, series, description, "x".join(map(str, scan.shape))]
+    return " ".join(part for part in [*parts, "localizer" if scan.localizer else ""] if part)
+
+
+def choose_scan(scans: list[StoredScan], series: int | str | None, path: Path) -> StoredScan:
+    listing = "; ".join(f"[{number}] {summary(scan)}" for number, scan in enumerate(scans, 1))
+    advice = f"choose with --series N (series=N): {listing}"
+    if series is not None:
+        found = _matching(scans, str(series).strip())
+        if len(found) != 1:
+            raise ScanError(f"{path}: {len(found) or 'no'} scans match {series!r}; {advice}")
+        return found[0]
+    if len(scans) == 1:
+        return scans[0]
+    volumes = [scan for scan in scans if not scan.localizer and scan.geometry.shape[2] > 1]
+    if len(volumes) != 1:
+        raise ScanError(f"{path}: holds {len(scans)} scans; {advice}")
+    warn(f"{path}: took the only volume, {summary(volumes[0])}, and left the localizers and single images")
+    return volumes[0]
+
+
+def _matching(scans: list[StoredScan], wanted: str) -> list[StoredScan]:
+    if wanted.isdecimal():
+        return scans[int(wanted) - 1 : int(wanted)] if int(wanted) else []
+    text = wanted.casefold()
+    exact = [
+        scan
+        for scan in scans
+        if text
+        in (scan.series_uid, (scan.metadata.modality or "").casefold(), scan.metadata.description.casefold())
+    ]
+    return exact or [scan for scan in scans if text in scan.metadata.description.casefold()]

@@ -1,0 +1,57 @@
+"""What must survive resampling besides values and geometry."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any, Literal
+
+from .geometry import Vector
+
+DerivationKind = Literal["resampled", "multiplanar", "curved", "mean", "max", "min"]
+
+
+@dataclass(frozen=True)
+class Derivation:
+    """How a scan was made from another."""
+
+    kind: DerivationKind
+    method: str
+    description: str
+
+
+@dataclass(frozen=True, eq=False)
+class Diffusion:
+    """One b-value and one unit gradient direction per volume.
+
+    Directions are (volumes, 3) in LPS, so they need no change when the grid turns: each format
+    converts from and to its own frame.
+    """
+
+    b_values: Vector
+    directions: Vector
+
+
+@dataclass(frozen=True, eq=False)
+class Metadata:
+    """Facts about a scan. Only `dicom` can identify a patient, and it is never printed."""
+
+    modality: str | None = None  # DICOM's code: CT, MR, PT, ...
+    units: str | None = None  # of the real values
+    description: str = ""
+    time_step: float | None = None  # along the fourth axis, in time_unit
+    time_unit: str | None = None  # NIfTI's names: sec, msec, usec, hz, ppm, rads
+    slice_thickness: float | None = None
+    window: tuple[float, float] | None = None  # width and level, in real values
+    inverted: bool = False  # low values are shown white (MONOCHROME1)
+    padding: tuple[float, float] | None = None  # inclusive range of stored values that mean "no data"
+    labels: bool = False  # the values are names, not amounts
+    color: bool = False  # the last axis holds RGB or RGBA
+    planar: bool = False  # a 2-D image rather than a volume of one slice
+    oriented: bool = True  # False where the source gave no patient orientation
+    diffusion: Diffusion | None = None
+    acquisition: Mapping[str, Any] = field(default_factory=dict)  # BIDS keys, for the JSON sidecar
+    derivation: Derivation | None = None
+    warnings: tuple[str, ...] = ()  # what the reader had to assume
+    source_files: tuple[Path, ...] = field(default=(), repr=False)  # never overwritten
+    nifti: Any = field(default=None, repr=False)  # the source header
+    dicom: Any = field(default=None, repr=False)  # what a derived series inherits
