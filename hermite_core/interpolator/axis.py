@@ -1,0 +1,83 @@
+"""The Hermite basis along one axis."""
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+from numpy.typing import NDArray
+
+Floats = NDArray[np.float64]
+Integers = NDArray[np.int64]
+
+# A position this many roundings past the last node, such as 3 * 0.1 beside 0.3, is still inside.
+_ROUNDINGS_ALLOWED = 4
+
+
+class Axis:
+    """Increasing `nodes`, the multiplicity of each (`counts`), and the number of nodes in a window."""
+
+    def __init__(self, nodes: Floats, counts: Integers, window: int) -> None:
+        self.nodes = np.ascontiguousarray(nodes)
+        self.counts = np.ascontiguousarray(counts)
+        self.window = window
+        self.depth = int(counts.max())  # entries stored for each node
+        self.taps = window * self.depth
+        self._inverses = _inverse_triangles(self.nodes, self.counts, window)
+
+    def contains(self, positions: Floats) -> NDArray[np.bool_]:
+        """Which positions lie between the outer nodes. NaN does not."""
+        low, high = self.nodes[0], self.nodes[-1]
+        slack = _ROUNDINGS_ALLOWED * np.spacing(max(abs(low), abs(high)))
+        return (positions >= low - slack) & (positions <= high + slack)
+
+    def weigh(self, positions: Floats, derivative: int, weights: Floats) -> Integers:
+        """Fill `weights`, (position, tap), and return the entry at which each position's taps begin."""
+        from hermite_core.interpolator import loops
+
+        positions = np.array(positions)  # contiguous and writable, so that one compiled version serves
+        starts = np.empty(len(positions), np.int64)
+        loops.find_windows(self.nodes, self.window, positions, starts)
+        arguments = (self.nodes, self.counts, self._inverses, positions, starts, weights)
+        if derivative == 0:
+            loops.basis_values(*arguments)
+        elif derivative < self.taps:
+            loops.basis_derivatives(*arguments, derivative)
+        else:  # above the degree
+            weights[:] = 0.0
+        weights[~np.isfinite(positions)] = np.nan
+        return starts * self.depth
+
+    def amplification(self) -> float:
+        """By how much errors in the data can grow: the Lebesgue function's peak over the cell midpoints.
+
+        A derivative of order k counts in units of the local spacing to the power -k.
+        """
+        if self.window <= 2:
+            return 1.0
+        midpoints = self.nodes[:-1] + np.diff(self.nodes) / 2
+        weights = np.empty((len(midpoints), self.taps))
+        firsts = self.weigh(midpoints, 0, weights)
+        with np.errstate(all="ignore"):
+            units = (np.gradient(self.nodes)[:, None] ** -np.arange(self.depth)).ravel()
+            peak = (np.abs(weights) * sliding_window_view(units, self.taps)[firsts]).sum(axis=1).max()
+        return float(peak) if np.isfinite(peak) else np.inf
+
+
+def _inverse_triangles(nodes: Floats, counts: Integers, window: int) -> Floats:
+    """The inverse of each node's triangular matrix in each window: (first node, node in window, diagonal).
+
+    With derivatives scaled by their factorials, the matrix of Theorem 2.5 has constant diagonals: the
+    Taylor coefficients of H, the product that vanishes at the other nodes. Its inverse therefore holds
+    those of 1 / H, which come from dividing by H's linear factors one at a time.
+    """
+    depth = int(counts.max())
+    node_rows, count_rows = sliding_window_view(nodes, window), sliding_window_view(counts, window)
+    series = np.zeros((*node_rows.shape, depth))
+    series[..., 0] = 1.0
+    with np.errstate(all="ignore"):  # an overflow is reported through `Axis.amplification`
+        for other in range(window):
+            slopes = 1 / (node_rows - node_rows[:, other, None])
+            slopes[:, other] = 0.0
+            for repeat in range(depth):
+                active = np.where(count_rows[:, other, None] > repeat, slopes, 0.0)
+                for power in range(1, depth):
+                    series[..., power] -= active * series[..., power - 1]
+    return series

@@ -1,0 +1,176 @@
+"""Checks of nodes, derivative tables and per-axis options, with errors that name the fault.
+
+`hermite_core.algebra` reads the same arguments, so nothing here but `real_nodes` assumes floats.
+"""
+
+from collections.abc import Mapping, Sequence
+from itertools import product
+from numbers import Integral
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+Order = tuple[int, ...]
+Multiplicity = int | Sequence[int | Sequence[int]]
+
+
+def is_sequence(value: Any) -> bool:
+    """Whether `value` is a list, tuple, range or array rather than one number."""
+    if isinstance(value, np.ndarray):
+        return value.ndim > 0
+    return hasattr(value, "__len__") and not isinstance(value, str | bytes | Mapping)
+
+
+def whole_number(value: Any, name: str, least: int) -> int:
+    """`value` as an int of at least `least`."""
+    if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < least:
+        raise ValueError(f"{name} must be a whole number of at least {least}, not {value!r}")
+    return int(value)
+
+
+def per_axis(value: Any, ndim: int, name: str) -> list[Any]:
+    """One entry for each axis, from one for all or one for each."""
+    if not is_sequence(value):
+        return [value] * ndim
+    if len(value) != ndim:
+        raise ValueError(f"{name} needs one entry for each of the {ndim} axes, but has {len(value)}")
+    return list(value)
+
+
+def split_axes(nodes: Any, name: str = "nodes") -> list[Any]:
+    """One sequence for each axis. A flat sequence of numbers is a single axis."""
+    if not is_sequence(nodes) or len(nodes) == 0:
+        raise ValueError(f"{name} must hold one sequence of positions for each axis")
+    return list(nodes) if any(is_sequence(entry) for entry in nodes) else [nodes]
+
+
+def real_array(values: ArrayLike, name: str) -> NDArray[np.float64]:
+    """`values` in float64. Complex numbers are refused, because numpy would drop the imaginary part."""
+    try:
+        if not np.iscomplexobj(values):
+            return np.asarray(values, dtype=np.float64)
+    except (TypeError, ValueError) as error:
+        raise ValueError(f"{name} must be a regular array of real numbers") from error
+    raise ValueError(f"{name} must be real; hermite_core.algebra takes complex positions")
+
+
+def real_nodes(nodes: Any) -> list[NDArray[np.float64]]:
+    """Copies of each axis's nodes, which must be finite and strictly increasing or decreasing."""
+    axes = []
+    for axis, entry in enumerate(split_axes(nodes)):
+        name = f"nodes[{axis}]"
+        positions = real_array(entry, name).copy()
+        if positions.ndim != 1 or not positions.size:
+            raise ValueError(f"{name} must be 1-D and not empty, but has shape {positions.shape}")
+        if (bad := np.flatnonzero(~np.isfinite(positions))).size:
+            raise ValueError(f"{name} must be finite, but holds {positions[bad[0]]} at index {bad[0]}")
+        refuse_repeats(positions.tolist(), name)
+        directions = np.sign(np.diff(positions))
+        if (turns := np.flatnonzero(directions != directions[:1])).size:
+            index = turns[0] + 1
+            raise ValueError(
+                f"{name} is not sorted: {positions[index]} at index {index} follows {positions[index - 1]}"
+            )
+        axes.append(positions)
+    return axes
+
+
+def refuse_repeats(positions: Sequence[Any], name: str) -> None:
+    """Raise an error that names the first node to occur twice."""
+    seen: dict[Any, int] = {}
+    for index, position in enumerate(positions):
+        if seen.setdefault(position, index) != index:
+            raise ValueError(
+                f"{name} has the repeated node {position} at indices {seen[position]} and {index}; "
+                "give each node once, with its derivatives"
+            )
+
+
+def read_order(order: Any, ndim: int, name: str) -> Order:
+    """A derivative's order along each axis. With one axis, a plain number will do."""
+    entries = tuple(order) if is_sequence(order) else (order,)
+    if len(entries) != ndim:
+        raise ValueError(f"{name} {order!r} needs one order for each of the {ndim} axes")
+    return tuple(whole_number(entry, f"each order in {name} {order!r}", 0) for entry in entries)
+
+
+def read_multiplicity(multiplicity: Multiplicity, shape: Sequence[int]) -> list[list[int]]:
+    """The multiplicity of every node of every axis."""
+    entries: Any = multiplicity
+    if len(shape) == 1 and is_sequence(entries) and len(entries) > 1:
+        entries = [entries]  # the single axis's nodes, one by one
+    counts = []
+    for axis, (entry, length) in enumerate(
+        zip(per_axis(entries, len(shape), "multiplicity"), shape, strict=True)
+    ):
+        if not is_sequence(entry):
+            counts.append([whole_number(entry, "multiplicity", 1)] * length)
+        elif len(entry) == length:
+            counts.append([whole_number(count, "multiplicity", 1) for count in entry])
+        else:
+            raise ValueError(f"multiplicity[{axis}] has {len(entry)} entries for {length} nodes")
+    return counts
+
+
+def read_derivatives(
+    derivatives: Mapping[Any, Any], shape: Order, multiplicity: Multiplicity | None, dtype: Any = None
+) -> tuple[dict[Order, NDArray[Any]], list[list[int]]]:
+    """The arrays that the multiplicities call for, and those multiplicities.
+
+    Without `multiplicity`, each axis has that of its highest derivative.
+    """
+    ndim = len(shape)
+    if not isinstance(derivatives, Mapping):
+        raise TypeError(
+            f"derivatives must be a dict from orders to arrays, such as {{{(0,) * ndim}: values}}, "
+            f"not {type(derivatives).__name__}"
+        )
+    given = {read_order(key, ndim, "the derivative key"): array for key, array in derivatives.items()}
+    if len(given) < len(derivatives):
+        raise ValueError("derivatives holds one order twice, as a number and as a tuple")
+    if multiplicity is None:
+        multiplicity = [1 + max((order[axis] for order in given), default=0) for axis in range(ndim)]
+    counts = read_multiplicity(multiplicity, shape)
+    depths = tuple(max(axis) for axis in counts)
+    arrays = {}
+    # A key beyond len(given) means a gap before it, so a huge order needs no huge range.
+    for order in product(*(range(min(depth, len(given) + 1)) for depth in depths)):
+        if order not in given:
+            raise ValueError(
+                f"the derivative {order} is missing: multiplicity {depths} needs every order up to "
+                f"{tuple(depth - 1 for depth in depths)}, mixed ones included"
+            )
+        try:
+            arrays[order] = np.asarray(given[order], dtype=dtype)
+        except ValueError as error:
+            raise ValueError(f"derivatives[{order}] has no regular shape") from error
+    _check_shapes(arrays, shape)
+    return arrays, counts
+
+
+def _check_shapes(arrays: dict[Order, NDArray[Any]], shape: Order) -> None:
+    zero = (0,) * len(shape)
+    for order, array in arrays.items():
+        if array.shape[: len(shape)] != shape:
+            raise ValueError(f"derivatives[{order}] has shape {array.shape}, but the nodes span {shape}")
+        if array.shape != arrays[zero].shape:
+            raise ValueError(
+                f"derivatives[{order}] has shape {array.shape}, "
+                f"but derivatives[{zero}] has shape {arrays[zero].shape}"
+            )
+
+
+def read_points(points: Any, ndim: int, name: str = "points") -> NDArray[Any]:
+    """Points as an array of shape (..., ndim), read as scipy's RegularGridInterpolator reads them."""
+    try:
+        if isinstance(points, tuple) and len(points) == ndim:
+            return np.stack(np.broadcast_arrays(*points), axis=-1)
+        array = np.asarray(points)
+    except ValueError as error:
+        raise ValueError(f"{name} has parts whose shapes do not match") from error
+    if ndim == 1 and array.ndim <= 1:
+        return array[..., None]
+    if array.shape[-1:] != (ndim,):
+        raise ValueError(f"{name} must have shape (..., {ndim}), not {array.shape}")
+    return np.atleast_2d(array)
