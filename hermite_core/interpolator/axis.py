@@ -20,19 +20,19 @@ class Axis:
         self.window = window
         self.depth = int(counts.max())  # entries stored for each node
         self.taps = window * self.depth
+        slack = _ROUNDINGS_ALLOWED * np.spacing(np.abs(nodes).max())
+        self.bounds = (nodes[0] - slack, nodes[-1] + slack)
         self._inverses = _inverse_triangles(self.nodes, self.counts, window)
 
-    def contains(self, positions: Floats) -> NDArray[np.bool_]:
-        """Which positions lie between the outer nodes. NaN does not."""
-        low, high = self.nodes[0], self.nodes[-1]
-        slack = _ROUNDINGS_ALLOWED * np.spacing(max(abs(low), abs(high)))
-        return (positions >= low - slack) & (positions <= high + slack)
+    def outside(self, positions: Floats) -> NDArray[np.bool_]:
+        """Which positions lie beyond the outer nodes. NaN does not."""
+        return (positions < self.bounds[0]) | (positions > self.bounds[1])
 
     def weigh(self, positions: Floats, derivative: int, weights: Floats) -> Integers:
-        """Fill `weights`, (position, tap), and return the entry at which each position's taps begin."""
+        """Fill `weights`, (position, tap), and return the first node of each position's window."""
         from hermite_core.interpolator import loops
 
-        positions = np.array(positions)  # contiguous and writable, so that one compiled version serves
+        positions = np.require(positions, requirements="CAW")  # so that one compiled version serves
         starts = np.empty(len(positions), np.int64)
         loops.find_windows(self.nodes, self.window, positions, starts)
         arguments = (self.nodes, self.counts, self._inverses, positions, starts, weights)
@@ -42,8 +42,9 @@ class Axis:
             loops.basis_derivatives(*arguments, derivative)
         else:  # above the degree
             weights[:] = 0.0
-        weights[~np.isfinite(positions)] = np.nan
-        return starts * self.depth
+        if derivative or self.taps == 1:  # otherwise NaN reaches the weights by itself
+            weights[np.isnan(positions)] = np.nan
+        return starts
 
     def amplification(self) -> float:
         """By how much errors in the data can grow: the Lebesgue function's peak over the cell midpoints.
@@ -54,7 +55,7 @@ class Axis:
             return 1.0
         midpoints = self.nodes[:-1] + np.diff(self.nodes) / 2
         weights = np.empty((len(midpoints), self.taps))
-        firsts = self.weigh(midpoints, 0, weights)
+        firsts = self.weigh(midpoints, 0, weights) * self.depth
         with np.errstate(all="ignore"):
             units = (np.gradient(self.nodes)[:, None] ** -np.arange(self.depth)).ravel()
             peak = (np.abs(weights) * sliding_window_view(units, self.taps)[firsts]).sum(axis=1).max()

@@ -87,7 +87,7 @@ class HermiteInterpolator:
             Axis(positions[way], np.array(count, np.int64)[way], size)
             for positions, count, size, way in zip(self.grid, counts, self.window, upwards, strict=True)
         ]
-        self._table = evaluation.interleave(
+        self._table = evaluation.build_table(
             {order: array[upwards] for order, array in arrays.items()}, self._axes, self._dtype
         )
         _warn_if_imprecise(self._axes, {array.dtype for array in arrays.values()})
@@ -129,12 +129,14 @@ class HermiteInterpolator:
         """
         ndim = len(self._axes)
         array = checking.real_array(checking.read_points(points, ndim), "points")
-        flat = array.reshape(-1, ndim)
-        outside = [self._to_fill(index, flat[:, index]) for index in range(ndim)]
-        out = evaluation.at_points(self._table, self._axes, flat, self._read_nu(nu)).view(self._dtype)
-        for indices in outside:
-            out[indices] = self.fill_value if indices.size else 0
-        return out.reshape(array.shape[:-1] + self._value_shape)
+        order = self._read_nu(nu)
+
+        def screen(coordinates: Floats, results: Floats) -> None:
+            for index, positions in enumerate(coordinates):
+                self._fill_outside(index, positions, results.view(self._dtype))
+
+        out = evaluation.at_points(self._table, self._axes, array.reshape(-1, ndim), order, screen)
+        return out.view(self._dtype).reshape(array.shape[:-1] + self._value_shape)
 
     def on_grid(self, coords: Sequence[ArrayLike], *, nu: int | Sequence[int] | None = None) -> NDArray[Any]:
         """Evaluate at every combination of `coords`, one axis at a time: far faster than point by point.
@@ -155,10 +157,9 @@ class HermiteInterpolator:
         for index, line in enumerate(lines):
             if line.ndim != 1:
                 raise ValueError(f"coords[{index}] must be 1-D, but has shape {line.shape}")
-        outside = [self._to_fill(index, line) for index, line in enumerate(lines)]
         out = evaluation.on_grid(self._table, self._axes, lines, self._read_nu(nu)).view(self._dtype)
-        for index, indices in enumerate(outside):
-            np.moveaxis(out, index, 0)[indices] = self.fill_value if indices.size else 0
+        for index, line in enumerate(lines):
+            self._fill_outside(index, line, np.moveaxis(out, index, 0))
         return out.reshape(out.shape[:-1] + self._value_shape)
 
     def __repr__(self) -> str:
@@ -169,19 +170,18 @@ class HermiteInterpolator:
     def _read_nu(self, nu: int | Sequence[int] | None) -> Order:
         return (0,) * len(self._axes) if nu is None else checking.read_order(nu, len(self._axes), "nu")
 
-    def _to_fill(self, index: int, positions: Floats) -> NDArray[np.intp]:
-        """Which of an axis's `positions` get the fill value. Raises instead under `bounds_error`."""
-        if self.fill_value is None and not self.bounds_error:
-            return np.empty(0, np.intp)
+    def _fill_outside(self, index: int, positions: Floats, results: NDArray[Any]) -> None:
+        """Fill the `results` of positions beyond axis `index`, or refuse them under `bounds_error`."""
         axis = self._axes[index]
-        outside = np.flatnonzero(~axis.contains(positions))
-        if self.bounds_error and outside.size:
+        outside = axis.outside(positions)
+        if self.bounds_error and (refused := outside | np.isnan(positions)).any():
             raise ValueError(
-                f"the position {positions[outside[0]]} is out of bounds on axis {index}, which spans "
+                f"the position {positions[refused][0]} is out of bounds on axis {index}, which spans "
                 f"{axis.nodes[0]} to {axis.nodes[-1]}; bounds_error=False fills such points, and with "
                 "fill_value=None extrapolates"
             )
-        return outside[~np.isnan(positions[outside])]
+        if self.fill_value is not None and outside.any():
+            results[outside] = self.fill_value
 
 
 def _numeric(array: NDArray[Any], name: str) -> NDArray[Any]:

@@ -1,17 +1,27 @@
 """The interpolator's compiled loops.
 
 They share no weight code with the image kernels, so that each can be tested against the other.
-Along an axis the data are stored node by node, each node followed by its derivatives, so the
-weights of one position belong to one unbroken run of entries.
+Along an axis, the taps of a position are its window's nodes, each followed by its derivatives.
+
+The public loops call an inlined body with constant sizes for the common cases. LLVM unrolls those
+copies, and they run several times as fast as the general one.
 """
 
+from typing import Any
+
 import numpy as np
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+from numba.extending import intrinsic
 from numpy.typing import NDArray
 
 from hermite_core.kernels.compiling import kernel
 
 Floats = NDArray[np.float64]
 Integers = NDArray[np.int64]
+
+_POINTS_AHEAD = 4  # scattered points wait on memory, so their data are requested this many points early
 
 
 @kernel
@@ -37,29 +47,49 @@ def find_windows(nodes: Floats, window: int, positions: Floats, starts: Integers
         starts[point] = min(max(cell - (window - 1) // 2, 0), len(nodes) - window)
 
 
+@kernel(forceinline=True)
+def _basis_values(
+    nodes: Floats,
+    counts: Integers,
+    inverses: Floats,
+    positions: Floats,
+    starts: Integers,
+    weights: Floats,
+    window: int,
+    depth: int,
+) -> None:
+    for point in range(len(positions)):
+        x, start = positions[point], np.uint64(starts[point])  # unsigned indices skip the wraparound test
+        for own in range(window):
+            node = nodes[start + np.uint64(own)]
+            vanishing = 1.0
+            for member in range(window):
+                if member != own:
+                    other = start + np.uint64(member)
+                    ratio = (x - nodes[other]) / (node - nodes[other])
+                    for repeat in range(depth):
+                        vanishing *= ratio if repeat < counts[other] else 1.0
+            offset, count = x - node, counts[start + np.uint64(own)]
+            for order in range(depth):
+                series = 0.0
+                for term in range(depth - order - 1, -1, -1):
+                    series = series * offset + inverses[start, own, term] if term < count - order else 0.0
+                weights[point, own * depth + order] = vanishing * series
+                vanishing *= offset / (order + 1)
+
+
 @kernel
 def basis_values(
     nodes: Floats, counts: Integers, inverses: Floats, positions: Floats, starts: Integers, weights: Floats
 ) -> None:
-    """Store the weight of every datum in each position's window, in product form."""
+    """Store the weight of every tap of each position. The product form stays accurate at high degrees."""
     _, window, depth = inverses.shape
-    for point in range(len(positions)):
-        x, start = positions[point], starts[point]
-        for own in range(window):
-            node = nodes[start + own]
-            vanishing = 1.0
-            for other in range(start, start + window):
-                if other != start + own:
-                    ratio = (x - nodes[other]) / (node - nodes[other])
-                    for _ in range(counts[other]):
-                        vanishing *= ratio
-            offset, count = x - node, counts[start + own]
-            for order in range(depth):
-                series = 0.0
-                for term in range(count - order - 1, -1, -1):
-                    series = series * offset + inverses[start, own, term]
-                weights[point, own * depth + order] = vanishing * series
-                vanishing *= offset / (order + 1)
+    if window == 2 and depth == 2:
+        _basis_values(nodes, counts, inverses, positions, starts, weights, 2, 2)
+    elif window == 2 and depth == 3:
+        _basis_values(nodes, counts, inverses, positions, starts, weights, 2, 3)
+    else:
+        _basis_values(nodes, counts, inverses, positions, starts, weights, window, depth)
 
 
 @kernel(inline="always")
@@ -108,34 +138,74 @@ def basis_derivatives(
                 _multiply(vanishing, offset / (order + 1), 1 / (order + 1))
 
 
-@kernel
-def sum_at_points(
-    table: Floats, firsts: Integers, rows: Integers, taps: Integers, weights: Floats, out: Floats
-) -> None:
-    """Sum each point's block of the flat `table` under the tensor product of its weights.
+@intrinsic
+def _prefetch(_typing: Any, array: Any, index: Any) -> Any:
+    """Ask for ``array[index]`` to be brought into the cache. An index past the end is harmless."""
 
-    A block begins at ``firsts[point]``. It has one run along the last axis for each entry of `rows`.
-    `weights` has the shape (axis, point, tap), and `out` (point, component).
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+        data = context.make_array(signature.args[0])(context, builder, arguments[0]).data
+        address = builder.bitcast(builder.gep(data, [arguments[1]]), cgutils.voidptr_t)
+        integer = cgutils.int32_t
+        prototype = ir.FunctionType(ir.VoidType(), [address.type, integer, integer, integer])
+        function = builder.module.declare_intrinsic("llvm.prefetch", [address.type], prototype)
+        builder.call(function, [address, integer(0), integer(3), integer(1)])  # read, keep, data
+
+    return types.void(array, index), generate
+
+
+@kernel(forceinline=True)
+def _add_blocks(
+    table: Floats,
+    firsts: Integers,
+    offsets: Integers,
+    lines: Integers,
+    weights: Floats,
+    scales: Floats,
+    out: Floats,
+    taps: tuple[int, int, int],
+) -> None:
+    for point in range(len(firsts)):
+        ahead = firsts[min(point + _POINTS_AHEAD, len(firsts) - 1)]
+        for line in range(len(lines)):
+            _prefetch(table, ahead + lines[line])
+        for component in range(out.shape[1]):
+            block = 0.0
+            for i in range(taps[0]):
+                plane = 0.0
+                for j in range(taps[1]):
+                    first = firsts[point] + component + offsets[0, i] + offsets[1, j]
+                    row = 0.0
+                    for k in range(taps[2]):
+                        row += weights[2, point, k] * table[np.uint64(first + offsets[2, k])]
+                    plane += weights[1, point, j] * row
+                block += weights[0, point, i] * plane
+            out[point, component] += scales[point] * block
+
+
+@kernel
+def add_blocks(
+    table: Floats,
+    firsts: Integers,
+    offsets: Integers,
+    lines: Integers,
+    weights: Floats,
+    scales: Floats,
+    out: Floats,
+    taps: tuple[int, int, int],
+) -> None:
+    """Add to `out`, (point, component), each point's weighted sum over three axes, times its scale.
+
+    A point's data begin at ``firsts[point]`` in the flat `table`. From there, `offsets`, (axis, tap),
+    lead to each tap, and `lines` to each cache line worth fetching early. `weights` is (axis, point, tap).
     """
-    last, components = len(taps) - 1, out.shape[1]
-    row_weights = np.empty(len(rows))
-    for point in range(len(out)):
-        row_weights[0], filled = 1.0, 1
-        for axis in range(last):
-            for row in range(filled - 1, -1, -1):
-                weight = row_weights[row]
-                for tap in range(taps[axis]):
-                    row_weights[row * taps[axis] + tap] = weight * weights[axis, point, tap]
-            filled *= taps[axis]
-        for component in range(components):
-            total = 0.0
-            for row in range(len(rows)):
-                first = firsts[point] + rows[row] + component
-                run = 0.0
-                for tap in range(taps[last]):
-                    run += weights[last, point, tap] * table[first + tap * components]
-                total += row_weights[row] * run
-            out[point, component] = total
+    if taps == (4, 4, 4):
+        _add_blocks(table, firsts, offsets, lines, weights, scales, out, (4, 4, 4))
+    elif taps == (1, 4, 4):
+        _add_blocks(table, firsts, offsets, lines, weights, scales, out, (1, 4, 4))
+    elif taps[2] == 6:
+        _add_blocks(table, firsts, offsets, lines, weights, scales, out, (taps[0], taps[1], 6))
+    else:
+        _add_blocks(table, firsts, offsets, lines, weights, scales, out, taps)
 
 
 @kernel
@@ -143,11 +213,22 @@ def sum_along_axis(
     table: Floats, firsts: Integers, weights: Floats, out: Floats, start: int, stop: int
 ) -> None:
     """Fill lines `start` to `stop` of `out`, (before, position, after), from (before, entry, after)."""
-    for line in range(start, stop):
-        before, position = divmod(line, out.shape[1])
-        target = out[before, position]
-        target[:] = 0.0
-        for tap in range(weights.shape[1]):
-            weight, source = weights[position, tap], table[before, firsts[position] + tap]
-            for after in range(len(target)):
-                target[after] += weight * source[after]
+    before, position = divmod(start, out.shape[1])
+    for _ in range(start, stop):
+        first = firsts[position]
+        if out.shape[2] < 8:  # too short to vectorise
+            for after in range(out.shape[2]):
+                total = 0.0
+                for tap in range(weights.shape[1]):
+                    total += weights[position, tap] * table[before, first + tap, after]
+                out[before, position, after] = total
+        else:
+            target = out[before, position]
+            target[:] = 0.0
+            for tap in range(weights.shape[1]):
+                weight, source = weights[position, tap], table[before, first + tap]
+                for after in range(len(target)):
+                    target[after] += weight * source[after]
+        position += 1
+        if position == out.shape[1]:
+            before, position = before + 1, 0
