@@ -32,7 +32,7 @@ class Axis:
         """Fill `weights`, (position, tap), and return the first node of each position's window."""
         from hermite_core.interpolator import loops
 
-        positions = np.require(positions, requirements="CAW")  # so that one compiled version serves
+        positions = np.require(positions, requirements=["C", "A", "W"])  # one compiled version serves all
         starts = np.empty(len(positions), np.int64)
         loops.find_windows(self.nodes, self.window, positions, starts)
         arguments = (self.nodes, self.counts, self._inverses, positions, starts, weights)

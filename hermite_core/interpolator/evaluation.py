@@ -30,7 +30,7 @@ def build_table(arrays: Mapping[Order, NDArray[Any]], axes: Sequence[Axis], dtyp
     size = prod(shape) * np.dtype(dtype).itemsize // 8
     padded = np.empty(size + _PER_CACHE_LINE)
     aligned = -padded.ctypes.data // 8 % _PER_CACHE_LINE
-    table = padded[aligned : aligned + size].view(dtype).reshape(shape)
+    table: NDArray[Any] = padded[aligned : aligned + size].view(dtype).reshape(shape)
     for order, array in arrays.items():
         table[(slice(None),) * ndim + order] = array.reshape(*shape[:ndim], components)
     for index, axis in enumerate(axes):

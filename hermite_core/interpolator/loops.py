@@ -167,7 +167,7 @@ def _add_blocks(
     for point in range(len(firsts)):
         ahead = firsts[min(point + _POINTS_AHEAD, len(firsts) - 1)]
         for line in range(len(lines)):
-            _prefetch(table, ahead + lines[line])
+            _prefetch(table, ahead + lines[line])  # type: ignore[call-arg]
         for component in range(out.shape[1]):
             block = 0.0
             for i in range(taps[0]):
