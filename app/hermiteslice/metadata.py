@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, Literal
 
-from .geometry import Vector
+from .geometry import Geometry, Vector
 
 DerivationKind = Literal["resampled", "multiplanar", "curved", "mean", "max", "min"]
 
@@ -46,10 +46,12 @@ class Metadata:
     padding: tuple[float, float] | None = None  # inclusive range of stored values that mean "no data"
     labels: bool = False  # the values are names, not amounts
     color: bool = False  # the last axis holds RGB or RGBA
+    components: bool = False  # the last axis holds the components of a vector, not volumes in time
     planar: bool = False  # a 2-D image rather than a volume of one slice
     oriented: bool = True  # False where the source gave no patient orientation
     diffusion: Diffusion | None = None
     acquisition: Mapping[str, Any] = field(default_factory=dict)  # BIDS keys, for the JSON sidecar
+    acquisition_grid: Geometry | None = field(default=None, repr=False)  # the grid those keys speak of
     derivation: Derivation | None = None
     warnings: tuple[str, ...] = ()  # what the reader had to assume
     source_files: tuple[Path, ...] = field(default=(), repr=False)  # never overwritten

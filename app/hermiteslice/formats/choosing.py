@@ -5,6 +5,9 @@ from pathlib import Path
 from ..errors import ScanError, warn
 from .stored import StoredScan
 
+_MOST_LISTED = 30
+_LONGEST_NUMBER = 12  # digits of a DICOM series number
+
 
 def summary(scan: StoredScan) -> str:
     series = "" if scan.series_number is None else f"series {scan.series_number}"
@@ -14,7 +17,9 @@ def summary(scan: StoredScan) -> str:
 
 
 def choose_scan(scans: list[StoredScan], series: int | str | None, path: Path) -> StoredScan:
-    listing = "; ".join(f"[{number}] {summary(scan)}" for number, scan in enumerate(scans, 1))
+    listing = "; ".join(f"[{number}] {summary(scan)}" for number, scan in enumerate(scans[:_MOST_LISTED], 1))
+    if len(scans) > _MOST_LISTED:
+        listing += f"; and {len(scans) - _MOST_LISTED} more that hermite info lists"
     advice = f"choose with --series N (series=N): {listing}"
     if series is not None:
         found = _matching(scans, str(series).strip())
@@ -31,8 +36,11 @@ def choose_scan(scans: list[StoredScan], series: int | str | None, path: Path) -
 
 
 def _matching(scans: list[StoredScan], wanted: str) -> list[StoredScan]:
-    if wanted.isdecimal():
-        return scans[int(wanted) - 1 : int(wanted)] if int(wanted) else []
+    if wanted.isdecimal() and len(wanted) <= _LONGEST_NUMBER:
+        number = int(wanted)
+        if 1 <= number <= len(scans):
+            return [scans[number - 1]]
+        return [scan for scan in scans if scan.series_number == number]
     text = wanted.casefold()
     exact = [
         scan

@@ -3,10 +3,11 @@
 from collections.abc import Iterable
 from pathlib import Path
 
+from ...scan import Scan
 from ..stored import StoredScan
 from .files import is_dicom_file
 
-__all__ = ["find_dicom_scans", "find_dicom_scans_in", "is_dicom_file"]
+__all__ = ["find_dicom_scans", "find_dicom_scans_in", "is_dicom_file", "write_dicom_series"]
 
 
 def find_dicom_scans(path: Path) -> list[StoredScan]:
@@ -28,3 +29,13 @@ def find_dicom_scans_in(files: Iterable[Path], name: Path) -> list[StoredScan]:
     from .finding import scans_in
 
     return scans_in(files, name)
+
+
+def write_dicom_series(scan: Scan, folder: Path, template: Path | None = None) -> None:
+    """Create `folder` and write `scan` into it as a new series, holding one slice at a time.
+
+    `template` is a DICOM file or series whose patient and study the new series joins.
+    """
+    from .writing import write_series
+
+    write_series(scan, folder, template)

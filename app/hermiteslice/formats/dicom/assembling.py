@@ -137,10 +137,11 @@ def _scan(stack: Stack, faults: list[str], notes: list[str], three_planes: bool)
         planes = read(stack.volumes[volume][start:stop])
         return (planes[channel] if metadata.color else planes).T
 
+    source = source_of(stack, tags, geometry)
     named = _LOCALIZER_NAMES.search(metadata.description)
     return StoredScan(
         geometry,
-        replace(metadata, padding=storage.padding, dicom=source_of(stack, tags, geometry)),
+        replace(metadata, padding=storage.padding, acquisition_grid=geometry, dicom=source),
         storage.dtype,
         read_stored=lambda: read(frames).reshape((*geometry.shape, *extra_shape)[::-1]).T,
         extra_shape=extra_shape,

@@ -113,8 +113,10 @@ def _time_step(stack: Stack, tags: Tags) -> float | None:
             return None
         # Clocks jitter; the repetition time does not.
         return repetition if repetition and abs(step / repetition - 1) < _EVEN_TIMING else round(step, 6)
+    if tags.code("ImageType").startswith("DERIVED") and (stated := tags.number("TemporalResolution")):
+        return abs(stated) * _MILLISECONDS
     is_echo_planar = "EP" in tags.code("ScanningSequence") or tags.code("EchoPlanarPulseSequence") == "YES"
-    return repetition if is_echo_planar else (tags.number("TemporalResolution") or 0) * _MILLISECONDS or None
+    return repetition if is_echo_planar else None
 
 
 def _diffusion(stack: Stack) -> tuple[Diffusion | None, str | None]:

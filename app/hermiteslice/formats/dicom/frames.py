@@ -20,7 +20,7 @@ _NUMBERS = (
     "RepetitionTime", "TemporalPositionIdentifier", "TriggerTime", "NominalPercentageOfCardiacPhase",
     "FrameReferenceTime", "ActualFrameDuration", "DecayFactor", "ReferencedSegmentNumber",
 )  # fmt: skip
-_CODES = ("AcquisitionDate", "AcquisitionTime", "StackID", "FrameOfReferenceUID")
+_CODES = ("AcquisitionDate", "AcquisitionTime", "StackID", "FrameOfReferenceUID", "LossyImageCompression")
 # What enhanced images call the same facts.
 _ENHANCED = {
     "EffectiveEchoTime": "EchoTime",

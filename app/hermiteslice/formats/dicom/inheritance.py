@@ -19,7 +19,7 @@ ANY_SERIES = (
     "BodyPartExamined", "Laterality", "ImageLaterality", "PatientPosition", "FrameOfReferenceUID",
     "PositionReferenceIndicator", "Manufacturer", "ManufacturerModelName", "InstitutionName",
     "BurnedInAnnotation", "LossyImageCompression", "LossyImageCompressionRatio",
-    "LossyImageCompressionMethod", "RescaleType",
+    "LossyImageCompressionMethod",
 )  # fmt: skip
 BY_MODALITY = {
     "CT": (
@@ -68,7 +68,11 @@ def source_of(stack: Stack, tags: Tags, geometry: Geometry) -> Source:
         for volume in stack.volumes
     ]
     syntaxes = frozenset(frame.image.encoding.syntax for frame in stack.frames)
-    return Source(copy_attributes(tags, keywords), geometry, planes, syntaxes)
+    attributes = copy_attributes(tags, keywords)
+    if (side := tags.code("FrameLaterality")) and not attributes.get("Laterality"):
+        attributes.pop("Laterality", None)
+        attributes.ImageLaterality = side
+    return Source(attributes, geometry, planes, syntaxes)
 
 
 def copy_attributes(tags: Tags, keywords: tuple[str, ...]) -> Dataset:

@@ -45,6 +45,11 @@ def order_repeats(places: list[list[Frame]]) -> list[list[Frame]]:
     types = list(dict.fromkeys(frame.image_type for frame in sorted(frames, key=acquisition_order)))
     if any(len({frame.image_type for frame in place}) == len(types) for place in places):
         keys.insert(0, lambda frame: types.index(frame.image_type))
+    if all(
+        len({f.facts.get("TemporalPositionIdentifier") for f in place} - {None}) == len(place)
+        for place in places
+    ):
+        keys = [lambda frame: frame.facts["TemporalPositionIdentifier"]]
     places = [
         sorted(place, key=lambda frame: (*(key(frame) for key in keys), acquisition_order(frame)))
         for place in places
