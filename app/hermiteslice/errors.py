@@ -1,6 +1,8 @@
 """What the library raises and warns. Every message is one line that a user can act on."""
 
 import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
 
 
 class ScanError(ValueError):
@@ -25,6 +27,15 @@ class ScanWarning(UserWarning):
 
 def warn(message: str) -> None:
     warnings.warn(message, ScanWarning, stacklevel=3)
+
+
+@contextmanager
+def naming(file: object) -> Iterator[None]:
+    """Put a file's name before the errors raised inside the block."""
+    try:
+        yield
+    except ScanError as error:
+        raise type(error)(f"{file}: {error}") from None
 
 
 def one_line(cause: object) -> str:

@@ -2,9 +2,12 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import combinations
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
+
+from hermite_core.axes import outer_voxel_widths
 
 from .errors import ScanError
 
@@ -123,8 +126,8 @@ class Geometry:
         nodes = self.slice_nodes
         limits = np.array([[0, 0, nodes[0]], [self.shape[0] - 1, self.shape[1] - 1, nodes[-1]]], dtype=float)
         if edges:
-            gaps = np.diff(nodes) if len(nodes) > 1 else np.ones(1)
-            limits += np.array([[-1, -1, -gaps[0]], [1, 1, gaps[-1]]]) / 2
+            first, last = outer_voxel_widths(nodes)
+            limits += np.array([[-1, -1, -first], [1, 1, last]]) / 2
         return limits
 
     def corners(self, *, edges: bool = True) -> Vector:
@@ -159,6 +162,17 @@ class Geometry:
     def slab(self, start: int, stop: int) -> "Geometry":
         """The geometry of slices ``start:stop``."""
         return Geometry((*self.shape[:2], stop - start), self.affine, self.slice_nodes[start:stop])
+
+    def overlaps(self, other: "Geometry") -> bool:
+        """Whether the box of the other's voxel centres meets this field of view."""
+        edges = [*self.directions.T, *other.directions.T]
+        # Two boxes are apart exactly if their shadows are, on a line perpendicular to two edges.
+        lines = np.array([np.cross(a, b) for a, b in combinations(edges, 2)])
+        lengths = np.linalg.norm(lines, axis=1)
+        lines = lines[lengths > FLAT] / lengths[lengths > FLAT, None]
+        mine, theirs = self.corners() @ lines.T, other.corners(edges=False) @ lines.T
+        apart = np.maximum(theirs.min(axis=0) - mine.max(axis=0), mine.min(axis=0) - theirs.max(axis=0))
+        return bool(apart.max() <= EVEN * self.spacing.min())
 
     def matches(self, other: "Geometry", tolerance: float = 1e-3) -> bool:
         """Whether both have the same voxels, to within `tolerance` of the smallest spacing."""

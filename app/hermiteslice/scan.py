@@ -1,7 +1,8 @@
 """A scan: values, geometry and metadata."""
 
+import math
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from os import PathLike
 from typing import TYPE_CHECKING, Any
@@ -121,7 +122,8 @@ class Scan:
             Refuse a scan with a gap far wider than its neighbours.
         """
         from .grids import GridRequest
-        from .resampling import Interpolation, resample_scan
+        from .interpolation import Interpolation
+        from .resampling import resample_scan
 
         grid = like.geometry if isinstance(like, Scan) else like
         request = GridRequest(spacing=spacing, like=grid, size=size, factor=factor, align=align)
@@ -141,6 +143,7 @@ class Scan:
         size: Sequence[int] | None = None,
         slab: str | None = None,
         thickness: float | None = None,
+        align: str = "center",
         method: "str | hc.Spline" = "quintic",
         profile: float | str | None = None,
         labels: bool = False,
@@ -156,7 +159,7 @@ class Scan:
         normal
             An LPS direction, or "axial", "coronal" or "sagittal".
         center
-            A point on the middle plane. By default the centre of the scan, or of `through`.
+            The middle of the middle plane. By default as near the scan's centre as the plane allows.
         through
             (3, 3): three points on the plane, instead of `normal`.
         up
@@ -168,23 +171,26 @@ class Scan:
             and all that the planes cut.
         slab, thickness
             "mean", "max" or "min" over this many millimetres around each plane.
+        align
+            What lies at `center`: the stack's "center", its "first" plane, or its near face ("edges").
         method, profile, labels, guide, dtype, fill, strict
             As for `resample`.
         """
-        from .planes import Plane, StackRequest
-        from .resampling import Interpolation
+        from .interpolation import Interpolation
+        from .planes import PlaneRequest, StackRequest
         from .reslicing import reslice_scan
 
-        plane = Plane.choose(self.geometry, normal=normal, center=center, through=through, up=up)
-        stack = StackRequest(slices, step, spacing, size, slab, thickness)
+        plane = PlaneRequest(normal, center, through, up).plane_for(self.geometry)
+        stack = StackRequest(slices, step, spacing, size, slab, thickness, align)
         how = Interpolation(method, profile, labels, guide, dtype, fill, strict=strict)
         return reslice_scan(self, plane, stack, how)
 
     def sample(self, points: ArrayLike, method: "str | hc.Spline" = "quintic") -> NDArray[Any]:
         """Real values at (n, 3) LPS positions: (n,), or (n, volumes) for 4-D. NaN outside the scan."""
-        from .resampling import Interpolation, sample_points
+        from .interpolation import Interpolation
+        from .resampling import Resampler
 
-        return sample_points(self, points, Interpolation(method))
+        return Resampler(self, Interpolation(method)).at_points(points)
 
     def write(
         self,
@@ -238,6 +244,17 @@ class Scan:
         real += self.intercept
         return real
 
+    @property
+    def _volume_count(self) -> int:
+        return math.prod(self.shape[3 : -1 if self.metadata.color else None])
+
+    def _volume(self, number: int) -> "Scan":
+        """One time point, echo or component, with all its colours."""
+        channels = self.shape[-1:] if self.metadata.color else ()
+        stored = self.stored.reshape((*self.shape[:3], -1, *channels), order="F")[:, :, :, number]
+        metadata = replace(self.metadata, time_step=None, diffusion=None, components=False)
+        return replace(self, stored=stored, metadata=metadata)
+
     def _volumes(self) -> Iterator[NDArray[Any]]:
         """Each 3-D volume of stored values, in the order in which a Fortran array holds them."""
         for index in np.ndindex(*self.shape[:2:-1]):
@@ -245,7 +262,19 @@ class Scan:
 
     @cached_property
     def _stored_range(self) -> Vector:
-        """(volumes, 2): the lowest and highest finite stored value of each volume, padding aside."""
+        """(volumes, 2): the lowest and highest stored value of each volume."""
         from .values import volume_range
 
-        return np.array([volume_range(volume, self.metadata.padding) for volume in self._volumes()])
+        return np.array([volume_range(volume) for volume in self._volumes()])
+
+    @cached_property
+    def _without_padding(self) -> "tuple[Scan, Scan | None]":
+        from .padding import split_padding
+
+        return split_padding(self)
+
+    @cached_property
+    def _background(self) -> float:
+        from .values import background
+
+        return background(self)

@@ -1,12 +1,29 @@
 """The one way in which this project compiles a loop."""
 
+import logging
 from collections.abc import Callable
 from typing import Any
 
 import numba
+from numba.core import event
 
 # No "nnan" or "ninf": scans hold NaN. No "reassoc": results must not depend on how work is split.
 _FLOAT_FLAGS = {"contract", "nsz"}
+
+
+class _CompileLog(event.Listener):
+    """Logs each kernel that is not in the disk cache, so that a program can explain the wait."""
+
+    def on_start(self, compiling: Any) -> None:
+        function = compiling.data["dispatcher"].py_func
+        if function.__module__.startswith("hermite_core."):
+            logging.getLogger("hermite_core.compiling").info("compiling %s", function.__name__)
+
+    def on_end(self, compiling: Any) -> None:
+        pass
+
+
+event.register("numba:compile", _CompileLog())
 
 
 def kernel(function: Callable[..., Any] | None = None, /, **options: Any) -> Any:
@@ -23,3 +40,20 @@ def kernel(function: Callable[..., Any] | None = None, /, **options: Any) -> Any
         return numba.njit(cache=True, **options)(function)
     except RuntimeError:  # neither the install nor the user's cache folder is writable
         return numba.njit(**options)(function)
+
+
+def lean_kernel(function: Callable[..., Any]) -> Any:
+    """A `kernel` that allocates nothing, and so needs no reference counts around its arrays."""
+    return kernel(function, _nrt=False)
+
+
+def inlined(function: Callable[..., Any]) -> Any:
+    """A part of a `lean_kernel`: merged into its caller, and not callable from Python."""
+    return numba.njit(
+        fastmath=_FLOAT_FLAGS,
+        error_model="numpy",
+        forceinline=True,
+        no_cpython_wrapper=True,
+        no_cfunc_wrapper=True,
+        _nrt=False,
+    )(function)

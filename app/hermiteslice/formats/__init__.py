@@ -5,7 +5,7 @@ from contextlib import contextmanager
 from os import PathLike
 from pathlib import Path
 
-from ..errors import MissingInputError, OptionError, ScanError, one_line
+from ..errors import MissingInputError, OptionError, ScanError, naming, one_line
 from ..scan import Scan
 from .choosing import choose_scan
 from .names import input_format, output_format
@@ -78,11 +78,8 @@ def write(
         raise OptionError(f"{path}: a DICOM template only applies to DICOM output")
     template = None if dicom_template is None else Path(dicom_template)
     inputs = [*scan.metadata.source_files, *([template] if template else [])]
-    with staged(path, force=force, inputs=inputs) as stand_in:
-        try:
-            _write_as(kind, scan, stand_in, window, template)
-        except ScanError as error:
-            raise ScanError(f"{path}: {error}") from None
+    with staged(path, force=force, inputs=inputs) as stand_in, naming(path):
+        _write_as(kind, scan, stand_in, window, template)
 
 
 def _write_as(

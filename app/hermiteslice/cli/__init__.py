@@ -1,0 +1,58 @@
+"""The `hermite` command. Numba and the format libraries load only once a subcommand needs them."""
+
+import sys
+from collections.abc import Sequence
+from typing import Annotated
+
+import typer
+
+from .._version import __version__
+from ..errors import OptionError, ScanError, one_line
+from .console import say
+from .demo import demo
+from .info import info
+from .resample import resample
+from .reslice import reslice
+
+app = typer.Typer(
+    help="Resample and reslice medical images with Hermite splines. Not a certified medical device.",
+    epilog="Start with: hermite demo",
+    add_completion=False,
+    rich_markup_mode=None,
+    pretty_exceptions_enable=False,
+    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110},
+)
+for command in (info, resample, reslice, demo):
+    app.command()(command)
+
+
+@app.callback(invoke_without_command=True)
+def _overview(
+    context: typer.Context,
+    version: Annotated[bool, typer.Option("--version", help="Show the version.")] = False,
+) -> None:
+    if version:
+        print(f"hermiteslice {__version__}")
+        raise typer.Exit
+    if context.invoked_subcommand is None:
+        print(context.get_help(), file=sys.stderr)
+        raise typer.Exit(2)
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    """Run the command and return its exit status: 0 done, 1 an input failed, 2 wrong usage."""
+    try:
+        return app(args=arguments, prog_name="hermite", standalone_mode=False) or 0
+    except ScanError as error:
+        say(f"error: {error}")
+        return 2 if isinstance(error, OptionError) else 1
+    except MemoryError:
+        say("error: not enough memory; choose a coarser grid, or use hermite batch with --max-memory")
+        return 1
+    except (KeyboardInterrupt, typer.Abort):
+        return 130
+    except Exception as error:
+        if not hasattr(error, "format_message"):  # typer's usage errors have no public base class
+            raise
+        say(f"error: {one_line(error.format_message())} (see --help)")
+        return 2

@@ -1,0 +1,67 @@
+"""`hermite info`."""
+
+import json
+from collections.abc import Iterator
+from typing import Annotated
+
+import typer
+
+from ..descriptions import INFO_VERSION, describe_grid, facts
+from ..errors import one_line
+from ..formats import find_scans
+from ..formats.choosing import choose_scan, summary
+from ..formats.stored import StoredScan
+from . import flags
+from .console import console_for
+
+
+def info(
+    input: flags.Input,
+    as_json: Annotated[bool, typer.Option("--json", help="Print JSON for programs.")] = False,
+    series: flags.Series = None,
+    quiet: flags.Quiet = False,
+) -> None:
+    """List the scans at INPUT with their geometry and warnings.
+
+    \b
+    Examples:
+      hermite info head.nii.gz
+      hermite info dicom_folder --json
+    """
+    with console_for(quiet):
+        scans = find_scans(input)
+        chosen = scans if series is None else [choose_scan(scans, series, input)]
+    numbered = [(scans.index(scan) + 1, scan) for scan in chosen]
+    if as_json:
+        listed = [{"number": number, **facts(scan)} for number, scan in numbered]
+        print(json.dumps({"version": INFO_VERSION, "scans": listed}, indent=2))
+        return
+    for number, scan in numbered:
+        print(one_line(f"[{number}] {summary(scan)}" if len(scans) > 1 or scan.series_uid else input))
+        for label, text in _lines(scan):
+            print(f"  {label:<12}{one_line(text)}")
+
+
+def _lines(scan: StoredScan) -> Iterator[tuple[str, str]]:
+    known = facts(scan)
+    yield "grid", describe_grid(scan.shape, scan.geometry)
+    scaling = (
+        f", times {scan.slope:g} plus {scan.intercept:g}" if (scan.slope, scan.intercept) != (1, 0) else ""
+    )
+    yield (
+        "values",
+        f"{scan.dtype}{' colour' * scan.metadata.color}{scaling}{', in ' + known['units'] if known['units'] else ''}",
+    )
+    if known["plane"]:
+        yield "orientation", f"{known['plane']}; the axes run towards {', '.join(known['axes_towards'])}"
+        yield "centre", f"{','.join(f'{value + 0:.1f}' for value in known['center_lps'])} (LPS mm)"
+    if known["tilt_degrees"]:
+        yield "tilt", f"{known['tilt_degrees']:.3g} degrees"
+    if gaps := known["uneven_slice_gaps"]:
+        yield "slice gaps", f"uneven, {min(gaps):.4g} to {max(gaps):.4g} mm"
+    if known["slice_thickness"]:
+        yield "thickness", f"{known['slice_thickness']:.4g} mm"
+    if known["time_step"]:
+        yield "time step", f"{known['time_step']:g} {known['time_unit'] or ''}"
+    for warning in scan.warnings:
+        yield "warning", warning

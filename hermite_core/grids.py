@@ -1,0 +1,124 @@
+"""Resampling onto a grid with the same axes, by any method."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from .antialias import is_coarser, spline_rows
+from .axes import ON_NODE, Axis, Floats
+from .dtypes import Array, Output, memory_order
+from .labels import VOTE_AXES, nearest_on_grid, vote_on_grid
+from .methods import LINEAR, QUINTIC, Method, Spline
+from .monotone import monotone_along
+from .separable import Pass, apply_passes
+from .threads import progress_share
+
+
+@dataclass(frozen=True, eq=False)
+class Target:
+    """The wanted positions along one axis, and how wide an output is (0: a point), both in steps."""
+
+    axis: Axis
+    steps: Floats
+    width: float = 0.0
+
+    @property
+    def shrinks(self) -> bool:
+        return is_coarser(self.axis, self.width)
+
+    @property
+    def is_kept(self) -> bool:
+        if len(self.steps) != self.axis.length or self.shrinks:
+            return False
+        return bool(np.abs(self.steps - self.axis.nodes).max() <= ON_NODE)
+
+    def kept(self) -> "Target":
+        return Target(self.axis, self.axis.nodes)
+
+    def as_pass(self, spline: Spline, output: Output) -> Pass | None:
+        if self.is_kept:
+            return None
+        rows = spline_rows(self.axis, spline, self.steps, self.width)
+        return Pass.of(rows, self.axis.length, output, self.shrinks)
+
+
+def resample_grid(array: Array, targets: Sequence[Target], method: Method, output: Output) -> Array:
+    """The result has the memory order of `array`."""
+    if any(len(target.steps) == 0 for target in targets):
+        return np.empty([len(target.steps) for target in targets], output.dtype)
+    if method == "guided":
+        return _guided(array, targets, output)
+    order = memory_order(array)
+    source, ordered = np.ascontiguousarray(array.transpose(order)), [targets[number] for number in order]
+    if isinstance(method, Spline):
+        result = apply_passes(source, [target.as_pass(method, output) for target in ordered], output)
+    elif method == "monotone":
+        result = _monotone(source, ordered, np.argsort(order)[::-1].tolist(), output)
+    else:
+        result = _pick(source, ordered, method, output)
+    fill_outside(result, ordered, output)
+    return result.transpose(np.argsort(order))
+
+
+def fill_outside(result: Array, targets: Sequence[Target], output: Output) -> None:
+    for number, target in enumerate(targets):
+        outside = ~target.axis.holds(target.steps)
+        if outside.any():
+            result[(slice(None),) * number + (outside,)] = output.fill
+
+
+def _monotone(source: Array, targets: list[Target], sequence: list[int], output: Output) -> Array:
+    # Averaging with weights that are never negative cannot overshoot either.
+    averages = [target.as_pass(LINEAR, output) if target.shrinks else None for target in targets]
+    remaining = [number for number in sequence if not (targets[number].is_kept or targets[number].shrinks)]
+    if any(averages) or not remaining:
+        source = apply_passes(source, averages, output.intermediate if remaining else output)
+    for turn, number in enumerate(remaining):
+        wanted = output if number == remaining[-1] else output.intermediate
+        with progress_share(turn, len(remaining)):
+            source = monotone_along(source, number, targets[number].axis, targets[number].steps, wanted)
+    return source
+
+
+def _pick(source: Array, targets: list[Target], method: str, output: Output) -> Array:
+    axes, steps = [target.axis for target in targets], [target.steps for target in targets]
+    if method == "nearest":
+        return nearest_on_grid(source, axes, steps, output)
+    if source.ndim <= VOTE_AXES:
+        return vote_on_grid(source, axes, steps, output)
+    kept = next((number for number, target in enumerate(targets) if target.is_kept), None)
+    if kept is None:
+        raise ValueError(f"method 'label' resamples at most {VOTE_AXES} axes")
+    others = targets[:kept] + targets[kept + 1 :]
+    parts = [
+        _pick(np.ascontiguousarray(part), others, method, output) for part in np.moveaxis(source, kept, 0)
+    ]
+    return np.stack(parts, axis=kept)
+
+
+def _guided(array: Array, targets: Sequence[Target], output: Output) -> Array:
+    """Follow paths along the axis that is upsampled most. The other axes are quintic."""
+    from .guided import resample_slices
+
+    if not 2 <= array.ndim <= 3:
+        raise ValueError(f"method 'guided' needs a 2-D or 3-D array, not {array.ndim}-D")
+    candidates = [number for number, target in enumerate(targets) if not (target.is_kept or target.shrinks)]
+    if not candidates:
+        return resample_grid(array, targets, QUINTIC, output)
+    along = max(
+        candidates, key=lambda n: (len(targets[n].steps) / targets[n].axis.length, targets[n].axis.step)
+    )
+    target = targets[along]
+    slices = np.ascontiguousarray(np.moveaxis(array, along, 0))
+    steps = np.fmin(np.fmax(target.steps, target.axis.limits[0]), target.axis.limits[1])
+    between = resample_slices(slices.reshape(len(slices), -1, slices.shape[-1]), target.axis.nodes, steps)
+    between = np.moveaxis(between.reshape(len(steps), *slices.shape[1:]), 0, along)
+    rest = [
+        Target(Axis(len(steps)), np.arange(float(len(steps)))) if item is target else item for item in targets
+    ]
+    result = resample_grid(
+        between, rest, QUINTIC, replace(output, working=np.result_type(between, output.working))
+    )
+    fill_outside(result, targets, output)
+    return result

@@ -1,0 +1,116 @@
+"""A spline along one axis as polynomial weights on the values themselves.
+
+Differences and the Hermite basis are both linear, so they fold into one short row of weights for each
+position. No derivative volume is ever stored.
+"""
+
+from dataclasses import dataclass
+from functools import lru_cache
+
+import numpy as np
+
+from .axes import ON_NODE, Axis, Floats, Indices
+from .basis import hermite_basis
+from .compact import BORDER_REACH, compact_stencils
+from .differences import Stencils, explicit_stencils
+from .methods import LINEAR, CompactSpline, Spline
+from .rows import Rows
+
+
+@dataclass(frozen=True, eq=False)
+class Pieces:
+    """Piece p weighs the values from ``first[p]`` on by ``sum(table[entry[p], n] * t**n)``.
+
+    The first and last pieces are the margins. Between them each cell has one piece, or two for an odd
+    window. t is the distance from the piece's own node in cell widths, so at a node the weights are exact.
+    """
+
+    axis: Axis
+    per_cell: int
+    first: Indices
+    entry: Indices
+    table: Floats
+
+    def rows(self, steps: Floats) -> Rows:
+        piece, t = self._find(*self.axis.locate(steps))
+        return Rows(self.first[piece], self._evaluate(self.table, piece, t))
+
+    def slope_rows(self, steps: Floats) -> Rows:
+        """Weights of the derivative per step. The last node belongs to the last cell."""
+        cell, fraction = self.axis.locate(steps)
+        at_end = (cell == self.axis.length - 1) & (fraction == 0) & (cell > 0)
+        cell, fraction = cell - at_end, fraction + at_end
+        piece, t = self._find(cell, fraction)
+        derived = self.table[:, 1:] * np.arange(1, self.table.shape[1])[:, None]
+        weights = self._evaluate(derived, piece, t) / self.axis.gaps.take(cell, mode="clip")[:, None]
+        return Rows(self.first[piece], weights)
+
+    def _find(self, cell: Indices, fraction: Floats) -> tuple[Indices, Floats]:
+        if self.per_cell == 1:
+            return cell + 1, fraction
+        upper = (fraction >= 0.5 - ON_NODE) & (cell < self.axis.length - 1)
+        return np.maximum(2 * cell + 1 + upper, 0), fraction - upper
+
+    def _evaluate(self, table: Floats, piece: Indices, t: Floats) -> Floats:
+        powers = np.vander(t, table.shape[1], increasing=True)
+        return np.einsum("pn,pnw->pw", powers, table.take(self.entry[piece], axis=0))
+
+
+@lru_cache(maxsize=32)
+def make_pieces(axis: Axis, spline: Spline) -> Pieces:
+    reach = spline.window + (BORDER_REACH if isinstance(spline, CompactSpline) else spline.multiplicity + 1)
+    if axis.uneven is not None or axis.length <= 2 * reach + 2:
+        return _build(axis, spline)
+    # Away from the borders all cells of an even axis are alike, so a short axis stands in for it.
+    short = make_pieces(Axis(2 * reach + 2), spline)
+    extra = axis.length - short.axis.length
+    piece = np.arange(len(short.first) + extra * short.per_cell)
+    shift = np.clip((piece - 1) // short.per_cell - reach, 0, extra)
+    entry = piece - shift * short.per_cell
+    return Pieces(axis, short.per_cell, short.first[entry] + shift, entry, short.table)
+
+
+def _build(axis: Axis, spline: Spline) -> Pieces:
+    if axis.length == 1:
+        return Pieces(axis, 1, np.zeros(2, np.intp), np.arange(2), np.array([[[1.0], [0.0]]] * 2))
+    window = min(spline.window, axis.length)
+    per_cell = 1 + window % 2
+    cell, upper = np.divmod(np.arange((axis.length - 1) * per_cell), per_cell)
+    start = np.clip(cell + upper - (window - 1) // 2, 0, axis.length - window)
+    is_compact = isinstance(spline, CompactSpline)
+    stencils = compact_stencils(axis) if is_compact else explicit_stencils(axis, spline.multiplicity)
+    first, table = _fold(axis, stencils, cell, cell + upper, start[:, None] + np.arange(window))
+
+    # Add the margins, then make them and the pieces that would reach over a wide gap straight lines.
+    gaps_before = np.searchsorted(axis.bridged, np.arange(axis.length))
+    straight = np.concatenate([[True], gaps_before[start + window - 1] > gaps_before[start], [True]])
+    own_node = np.concatenate([[0], cell + upper, [axis.length - 1]])
+    cell, first, table = (np.concatenate([part[:1], part, part[-1:]]) for part in (cell, first, table))
+    table[straight] = table[:, 0] = 0
+    table[np.arange(len(table)), 0, own_node - first] = 1
+    if spline == LINEAR:
+        straight[[0, -1]] = False  # linear promises no overshoot, so its margins stay level
+    sloped = np.flatnonzero(straight)
+    table[sloped, 1, (cell - first)[sloped]] = -1
+    table[sloped, 1, (cell - first)[sloped] + 1] = 1
+    return Pieces(axis, per_cell, first, np.arange(len(table)), table)
+
+
+def _fold(
+    axis: Axis, stencils: Stencils, cell: Indices, own_node: Indices, window: Indices
+) -> tuple[Indices, Floats]:
+    """Each piece's first tap, and its (power, tap) coefficients."""
+    _, multiplicity, width = stencils.weights.shape
+    gap = axis.gaps[cell, None]
+    basis = hermite_basis((axis.nodes[window] - axis.nodes[own_node, None]) / gap, multiplicity)
+    basis *= (gap ** np.arange(multiplicity))[:, None, :, None]
+    used = width - np.argmax(stencils.weights.any(axis=1)[:, ::-1], axis=1)
+    lowest = stencils.first[window].min(axis=1)
+    taps = int(((stencils.first + used)[window].max(axis=1) - lowest).max())
+    first = np.minimum(lowest, axis.length - taps)
+    table = np.zeros((len(cell), taps + width, basis.shape[-1]))
+    for index, node in enumerate(window.T):
+        columns = (stencils.first[node] - first)[:, None] + np.arange(width)
+        share = np.einsum("pkw,pkn->pwn", stencils.weights[node], basis[:, index])
+        table[np.arange(len(cell))[:, None], columns] += share
+    return first, np.ascontiguousarray(table[:, :taps].transpose(0, 2, 1))
