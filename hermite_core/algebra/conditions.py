@@ -127,7 +127,10 @@ def _read_operator(operator: Any, symbols: Symbols, name: str) -> sp.Expr:
             exact.exact(factor, name) * exact.monomial(symbols, read_order(order, len(symbols), name))
             for order, factor in operator.items()
         )
-    return exact.read_polynomial(operator, symbols, name)
+    polynomial = exact.read_polynomial(operator, symbols, name)
+    if polynomial.free_symbols - set(symbols):  # more likely a stray derivative than a factor
+        raise ValueError(f"{name} is written in other symbols than {symbols}; pass yours as symbols=")
+    return polynomial
 
 
 def _close(

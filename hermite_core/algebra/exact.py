@@ -12,7 +12,7 @@ import numpy as np
 import sympy as sp
 from numpy.typing import NDArray
 
-from hermite_core.interpolator.checking import is_sequence, refuse_repeats, split_axes
+from hermite_core.interpolator.checking import as_array, is_sequence, refuse_repeats, split_axes
 
 Exact = NDArray[Any]  # of sympy expressions
 Symbols = tuple[sp.Symbol, ...]
@@ -23,8 +23,10 @@ _FLOAT64_BITS = 53
 
 def exact(value: Any, name: str) -> sp.Expr:
     """`value` as a sympy expression without floats. A float is the decimal it prints as: 0.7 is 7/10."""
-    if isinstance(value, sp.Rational):
-        return value
+    return value if isinstance(value, sp.Rational) else tidy(_without_floats(value, name))
+
+
+def _without_floats(value: Any, name: str) -> sp.Expr:
     if isinstance(value, sp.Poly):
         value = value.as_expr()
     try:
@@ -37,7 +39,7 @@ def exact(value: Any, name: str) -> sp.Expr:
         result = None
     if not isinstance(result, sp.Expr) or result.is_Matrix or result.has(*_NOT_FINITE):
         raise ValueError(f"{name} must be a finite number or a sympy expression, not {value!r}")
-    return tidy(result.xreplace({number: _rational(number) for number in result.atoms(sp.Float)}))
+    return result.xreplace({number: _rational(number) for number in result.atoms(sp.Float)})
 
 
 def _rational(number: sp.Float) -> sp.Rational:
@@ -55,7 +57,7 @@ def rounded(value: Any, digits: int, name: str) -> sp.Expr:
 
 def exact_array(values: Any, name: str) -> Exact:
     """`exact` of every entry."""
-    array = values if isinstance(values, np.ndarray) else np.array(values, dtype=object)
+    array = as_array(values, object)
     return objects([exact(value, f"each entry of {name}") for value in array.flat]).reshape(array.shape)
 
 
@@ -120,7 +122,7 @@ def read_symbols(symbols: Any, ndim: int) -> Symbols:
 
 def read_expression(expression: Any, symbols: Symbols, name: str) -> sp.Expr:
     """An exact expression in `symbols`. Other symbols are constants, unless they look like a slip."""
-    result = exact(expression, name)
+    result = _without_floats(expression, name)  # not expanded: exp(-(x - 100)**2) would overflow in floats
     others = result.free_symbols - set(symbols)
     namesakes = {str(symbol) for symbol in others} & {str(symbol) for symbol in symbols}
     if namesakes or (others and others == result.free_symbols):
@@ -133,7 +135,7 @@ def read_expression(expression: Any, symbols: Symbols, name: str) -> sp.Expr:
 
 def read_polynomial(polynomial: Any, symbols: Symbols, name: str) -> sp.Expr:
     """Like `read_expression`, for a polynomial."""
-    result = read_expression(polynomial, symbols, name)
+    result = tidy(read_expression(polynomial, symbols, name))
     if not result.is_polynomial(*symbols):
         raise ValueError(f"{name} must be a polynomial in {symbols}, not {result}")
     return result

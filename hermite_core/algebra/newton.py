@@ -134,7 +134,7 @@ class NewtonInterpolator:
 
 def _floats(values: Any, name: str) -> NDArray[Any]:
     try:
-        array = np.array(values, dtype=np.complex128)
+        array = checking.as_array(values).astype(np.complex128)
     except (TypeError, ValueError) as error:
         raise ValueError(
             f"{name} must be a regular array of numbers; exact=True takes symbols too"

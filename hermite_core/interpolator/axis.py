@@ -9,6 +9,7 @@ Integers = NDArray[np.int64]
 
 # A position this many roundings past the last node, such as 3 * 0.1 beside 0.3, is still inside.
 _ROUNDINGS_ALLOWED = 4
+_PROBING_PRODUCTS = 1 << 24
 
 
 class Axis:
@@ -54,6 +55,9 @@ class Axis:
         if self.window <= 2:
             return 1.0
         midpoints = self.nodes[:-1] + np.diff(self.nodes) / 2
+        affordable = max(_PROBING_PRODUCTS // self.window**2, 2)
+        if len(midpoints) > affordable:  # the outermost stay: an even grid peaks there
+            midpoints = midpoints[np.linspace(0, len(midpoints) - 1, affordable).round().astype(int)]
         weights = np.empty((len(midpoints), self.taps))
         firsts = self.weigh(midpoints, 0, weights) * self.depth
         with np.errstate(all="ignore"):

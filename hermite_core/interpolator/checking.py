@@ -45,6 +45,13 @@ def split_axes(nodes: Any, name: str = "nodes") -> list[Any]:
     return list(nodes) if any(is_sequence(entry) for entry in nodes) else [nodes]
 
 
+def as_array(values: Any, dtype: Any = None) -> NDArray[Any]:
+    """`values` as a plain array, with NaN for what a mask hides. `dtype` applies to lists only."""
+    if np.ma.is_masked(values):
+        return np.where(values.mask, np.nan, values.data)
+    return np.asarray(values, dtype=None if isinstance(values, np.ndarray) else dtype)
+
+
 def real_array(values: ArrayLike, name: str) -> NDArray[np.float64]:
     """`values` in float64. Complex numbers are refused, because numpy would drop the imaginary part."""
     try:
@@ -142,7 +149,7 @@ def read_derivatives(
                 f"{tuple(depth - 1 for depth in depths)}, mixed ones included"
             )
         try:
-            arrays[order] = np.asarray(given[order], dtype=dtype)
+            arrays[order] = as_array(given[order], dtype)
         except ValueError as error:
             raise ValueError(f"derivatives[{order}] has no regular shape") from error
     _check_shapes(arrays, shape)

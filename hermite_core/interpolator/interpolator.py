@@ -14,6 +14,8 @@ from hermite_core.interpolator.checking import Multiplicity, Order
 
 Window = int | Sequence[int | None] | None
 
+_WIDEST_WINDOW = 1024  # the work for each point grows with its square
+
 
 class HermiteInterpolator:
     """Interpolate values and their partial derivatives on a rectilinear grid of any dimension.
@@ -30,9 +32,9 @@ class HermiteInterpolator:
         axes for vector-valued data. They are copied.
     window : int or one per axis, optional
         The number of nodes that each local polynomial passes through. None, or more than the axis has,
-        takes all of them. Windows shift inwards at the border. An even window gives a spline with
-        ``multiplicity - 1`` continuous derivatives. An odd one is centred on the nearest node, so the
-        result **jumps at cell midpoints**.
+        takes all of them, up to 1024. Windows shift inwards at the border. An even window gives a spline
+        with ``multiplicity - 1`` continuous derivatives. An odd one is centred on the nearest node, so
+        the result **jumps at cell midpoints**.
     multiplicity : int, one per axis, or one per node of each axis, optional
         How many orders to match, the value included. Data beyond it are ignored and may be NaN.
         By default all of `derivatives` are matched.
@@ -111,7 +113,7 @@ class HermiteInterpolator:
         from hermite_core.interpolator.estimating import estimate
 
         grid = checking.real_nodes(nodes)
-        derivatives = estimate(grid, _numeric(np.asarray(values), "values"), multiplicity)
+        derivatives = estimate(grid, _numeric(checking.as_array(values), "values"), multiplicity)
         return cls(grid, derivatives, window=window, bounds_error=bounds_error, fill_value=fill_value)
 
     def __call__(self, points: ArrayLike, *, nu: int | Sequence[int] | None = None) -> NDArray[Any]:
@@ -199,10 +201,16 @@ def _numeric(array: NDArray[Any], name: str) -> NDArray[Any]:
 
 def _read_window(window: Window, shape: Order) -> Order:
     sizes = checking.per_axis(window, len(shape), "window")
-    return tuple(
+    used = tuple(
         length if size is None else min(checking.whole_number(size, "window", 1), length)
         for size, length in zip(sizes, shape, strict=True)
     )
+    if max(used) > _WIDEST_WINDOW:
+        raise ValueError(
+            f"a polynomial through {max(used)} nodes of an axis is past the limit of {_WIDEST_WINDOW}; "
+            "pass a window, such as window=2"
+        )
+    return used
 
 
 def _warn_if_imprecise(axes: Sequence[Axis], dtypes: set[np.dtype[Any]]) -> None:

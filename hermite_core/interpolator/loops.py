@@ -21,7 +21,7 @@ from hermite_core.kernels.compiling import kernel
 Floats = NDArray[np.float64]
 Integers = NDArray[np.int64]
 
-_POINTS_AHEAD = 4  # scattered points wait on memory, so their data are requested this many points early
+_POINTS_AHEAD = 8  # scattered points wait on memory, so their data are requested this many points early
 
 
 @kernel
