@@ -1,0 +1,77 @@
+"""Filtering and warping stacks of float32 images."""
+
+import math
+from functools import cache
+from typing import Any
+
+import numpy as np
+
+from ..dtypes import Array
+from . import loops
+
+_SPLINE_POLE = math.sqrt(3) - 2
+_SPLINE_RADIUS = 7  # the pole's next power is below 3e-5
+
+
+def blur(images: Array, sigma: float) -> Array:
+    """Gaussian smoothing over the last two axes."""
+    return _filtered(images, _gaussian(sigma))
+
+
+def halve(images: Array) -> Array:
+    return np.ascontiguousarray(blur(images, 1.0)[..., ::2, ::2])
+
+
+def enlarge(images: Array, shape: tuple[int, ...]) -> Array:
+    """Undo `halve` as often as it takes to reach (rows, columns)."""
+    if images.shape[-2:] == shape:
+        return images
+    coarse = enlarge(images, tuple((length + 1) // 2 for length in shape))
+    out = np.empty((*images.shape[:-2], *shape), np.float32)
+    loops.enlarge(coarse.reshape(-1, *coarse.shape[-2:]), out.reshape(-1, *shape))
+    return out
+
+
+def ramp(values: Any, start: float, stop: float) -> Any:
+    """0 up to `start`, 1 from `stop` on, and linear between."""
+    return np.clip((values - start) / (stop - start), 0, 1)
+
+
+def pad(images: Array) -> Array:
+    """A stack as `warp` reads it. Warping these, rather than `spline` of them, smooths a little."""
+    return np.pad(images, ((0, 0), (loops.MARGIN,) * 2, (loops.MARGIN,) * 2), mode="edge")
+
+
+def spline(images: Array) -> Array:
+    """The padded coefficients of the cubic B-splines through a stack of images."""
+    return _filtered(pad(images), _normalised(_SPLINE_POLE ** np.arange(_SPLINE_RADIUS + 1)))
+
+
+def warp(padded: Array, flow: Array, time: float, out: Array | None = None) -> Array:
+    """One image, read `time` gaps along the flow from every pixel."""
+    out = np.empty(flow.shape[1:], np.float32) if out is None else out
+    loops.warp(padded.reshape(-1), flow, float(time), loops.B_SPLINE, out)
+    return out
+
+
+def warp_all(padded: Array, flow: Array, times: Array) -> Array:
+    out = np.empty((len(padded), *flow.shape[1:]), np.float32)
+    for image, time, result in zip(padded, times, out, strict=True):
+        warp(image, flow, time, result)
+    return out
+
+
+def _filtered(images: Array, taps: Array) -> Array:
+    stack = np.ascontiguousarray(images).reshape(-1, *images.shape[-2:])
+    out = np.empty_like(stack)
+    loops.smooth(stack, taps, out)
+    return out.reshape(images.shape)
+
+
+@cache
+def _gaussian(sigma: float) -> Array:
+    return _normalised(np.exp(-0.5 * (np.arange(math.ceil(2.5 * sigma) + 1) / sigma) ** 2))
+
+
+def _normalised(taps: Array) -> Array:
+    return (taps / (2 * taps.sum() - taps[0])).astype(np.float32)

@@ -1,0 +1,84 @@
+"""Finding where the anatomy goes between two slices: coarse-to-fine least-squares optical flow.
+
+A path is a straight line through the middle of a gap. It must fit the slices on either side of the gap
+too: two slices alone cannot tell a structure that moves from one that ends where another begins.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..dtypes import Array
+from . import loops
+from .images import blur, enlarge, halve, pad, warp_all
+
+_MOST_LEVELS = 6
+_SMALLEST_LEVEL = 4  # pixels along the longer side
+_DETAIL_LEVELS = 2
+_DAMPING = np.array([0.02, 0.01], np.float32)
+_FLOW_SMOOTHING = 0.6
+
+
+@dataclass(frozen=True)
+class _Fit:
+    window: float  # pixels over which the flow is taken as constant
+    pull: float  # how much a poor match draws the flow to zero
+
+
+_STEADY = _Fit(window=2.5, pull=0.2)
+_DETAILED = _Fit(window=0.8, pull=0.04)
+
+
+@dataclass(frozen=True)
+class Paths:
+    """Flows in pixels per gap, each (2, rows, columns)."""
+
+    steady: Array
+    detailed: Array  # fitted in small windows: follows thin structures, and some noise
+    spread: Array  # Cholesky factor (yy, yx, xx) of the uncertainty of `steady`
+
+    def candidates(self, doubt: float) -> Array:
+        """Four flows around the steady one, `doubt` times its uncertainty away, and the detailed one."""
+        flows = np.stack([self.steady] * 4 + [self.detailed])
+        step = self.spread * np.float32(doubt)
+        flows[0] += step[:2]
+        flows[1] -= step[:2]
+        flows[2, 1] += step[2]
+        flows[3, 1] -= step[2]
+        return flows
+
+
+def find_paths(slices: Array, times: Array, reach: Array) -> Paths:
+    """Fit paths to finite `slices` that lie `times` gaps from the middle of the gap.
+
+    `reach` is how many rows and columns the anatomy may be expected to move across the gap.
+    """
+    pyramid = [slices]
+    while len(pyramid) < _MOST_LEVELS and max(pyramid[-1].shape[1:]) >= 2 * _SMALLEST_LEVEL:
+        pyramid.append(halve(pyramid[-1]))
+    steady = detailed = np.zeros((2, *pyramid[-1].shape[1:]), np.float32)
+    for level in reversed(range(len(pyramid))):
+        padded, shape, level_reach = pad(pyramid[level]), pyramid[level].shape[1:], reach / 2**level
+        steady = 2 * enlarge(steady, shape)
+        for _ in range(3 if level else 1):
+            steady, spread = _refine(padded, times, steady, level_reach, _STEADY)
+        if level < _DETAIL_LEVELS:
+            detailed = 2 * enlarge(detailed, shape)
+            for _ in range(2):
+                detailed, _spread = _refine(padded, times, detailed, level_reach, _DETAILED)
+        else:
+            detailed = steady
+    return Paths(steady, detailed, spread)
+
+
+def _refine(padded: Array, times: Array, flow: Array, reach: Array, fit: _Fit) -> tuple[Array, Array]:
+    """One Gauss-Newton step. It overwrites `flow`."""
+    warped = warp_all(padded, flow, times)
+    moments = np.zeros((6, *flow.shape[1:]), np.float32)
+    for pair, span in enumerate(np.diff(times)):
+        loops.add_moments(warped[pair], warped[pair + 1], flow, span, 1 / max(span, 1.0) ** 2, moments)
+    spread = np.empty((3, *flow.shape[1:]), np.float32)
+    pull = (fit.pull / reach**2).astype(np.float32)
+    sums = blur(moments, fit.window).reshape(6, -1)
+    loops.solve_flow(sums, pull, _DAMPING, flow.reshape(2, -1), spread.reshape(3, -1))
+    return blur(flow, _FLOW_SMOOTHING), spread

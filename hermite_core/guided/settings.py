@@ -1,0 +1,32 @@
+"""What `guided` learns about a scan before it interpolates."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..dtypes import Array
+
+_LARGEST = 1e6  # scaled values beyond this would overflow float32 in the flow's equations
+
+
+@dataclass(frozen=True)
+class Settings:
+    """The result of `calibrate`. None of it depends on the unit of length."""
+
+    level: float = 0.0  # a typical value
+    change: float = 1.0  # the typical difference between neighbouring slices
+    reach: tuple[float, float] = (
+        1.0,
+        1.0,
+    )  # rows and columns within a slice that differ as much, per mean gap
+    smoothness: float = 0.0  # correlation of successive slopes across slices: -0.5 for noise, 1 for a ramp
+    trust: float = 0.0  # 0 is the plain spline, 1 follows the paths fully
+
+    def scaled(self, values: Array) -> Array:
+        """float32 values free of the scan's offset and scale, and NaN where they are unusable."""
+        with np.errstate(all="ignore"):
+            centred = np.subtract(values, self.level, dtype=np.result_type(values.dtype, np.float32))
+            centred /= self.change
+            scaled = centred.astype(np.float32, order="C", copy=False)
+        scaled[np.abs(scaled) > _LARGEST] = np.nan
+        return scaled
