@@ -17,7 +17,7 @@ _THOUSANDS = re.compile(r"(?<![\d.,])[1-9]\d{0,2},\d{3}(?![\d.,])")
 
 
 def read_small_text(path: Path) -> str:
-    """A sidecar's text, as editors on any system save it."""
+    """A sidecar's text, in UTF-8 or as its byte-order mark says. Other bytes become U+FFFD."""
     try:
         if path.stat().st_size > MAX_SIDECAR_BYTES:
             raise ScanError(f"{path.name} is over the limit of {describe_bytes(MAX_SIDECAR_BYTES)}")
@@ -25,10 +25,7 @@ def read_small_text(path: Path) -> str:
     except OSError as error:
         raise ScanError(f"{path.name} cannot be read: {one_line(error)}") from None
     encoding = next((name for mark, name in _MARKS if data.startswith(mark)), "utf-8-sig")
-    try:
-        return data.decode(encoding)
-    except UnicodeDecodeError:
-        return data.decode("cp1252", errors="replace")
+    return data.decode(encoding, errors="replace")
 
 
 def read_gradients(bval: Path, bvec: Path, geometry: Geometry, volumes: int) -> Diffusion:

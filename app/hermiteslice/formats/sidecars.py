@@ -61,6 +61,8 @@ def write_sidecars(metadata: Metadata, geometry: Geometry, path: Path) -> None:
     facts = _cleaned(dict(metadata.acquisition))
     if metadata.acquisition_grid is not None and not metadata.acquisition_grid.matches(geometry):
         _correct(facts, metadata.acquisition_grid, geometry)
+    if metadata.derivation and isinstance(facts.get("ImageType"), list):
+        facts["ImageType"] = ["DERIVED", *facts["ImageType"][1:]]
     own = {"sidecar_version": SIDECAR_VERSION, "software_version": __version__}
     facts[_OWN_KEY] = own | (asdict(metadata.derivation) if metadata.derivation else {})
     sidecar_path(path, ".json").write_text(json.dumps(facts, indent=2) + "\n", encoding="ascii")
@@ -72,7 +74,8 @@ def _warned(metadata: Metadata, message: str) -> Metadata:
 
 def _with_facts(metadata: Metadata, geometry: Geometry, path: Path) -> Metadata:
     try:
-        facts = _cleaned(json.loads(read_small_text(path)))
+        text = read_small_text(path)
+        facts = _cleaned(json.loads(text))
     except ScanError as error:
         return _warned(metadata, f"the sidecar is not carried along: {error}")
     except (ValueError, RecursionError) as error:
@@ -88,9 +91,11 @@ def _with_facts(metadata: Metadata, geometry: Geometry, path: Path) -> Metadata:
             f"{path}: is a sidecar of version {one_line(version)[:20]}, and this hermiteslice reads up to "
             f"version {SIDECAR_VERSION}; upgrade it"
         )
+    if "\ufffd" in text:
+        metadata = _warned(metadata, f"{path.name} is not UTF-8, so some letters were lost; save it as UTF-8")
     thickness = facts.get("SliceThickness")
     is_length = isinstance(thickness, int | float) and 0 < thickness < 1e6
-    modality = _text(facts, "Modality").upper()
+    modality = _text(facts, "Modality").upper().rstrip(".")
     return replace(
         metadata,
         modality=metadata.modality or {"PET": "PT", "MRI": "MR"}.get(modality, modality) or None,

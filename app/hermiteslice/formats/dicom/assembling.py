@@ -29,7 +29,8 @@ _MOST_NAMED = 3
 def assemble(frames: list[Frame], faults: list[str], notes: list[str]) -> list[tuple[StoredScan, Stack]]:
     """The scans of one series. `faults` name its files whose place in it is not known."""
     frames = _without_duplicates(frames)
-    tags = _tags_of(frames[0])
+    headers = _Headers()
+    tags = headers.of(frames[0])
     stacks = stack_series(
         frames,
         unplaced_are_slices=tags.code("Modality") not in _PROJECTIONS,
@@ -39,7 +40,8 @@ def assemble(frames: list[Frame], faults: list[str], notes: list[str]) -> list[t
     )
     three_planes = _is_three_plane_localizer(stacks)
     scans = [
-        _scan(stack, faults, notes + _describe_unplaced(stack, stacks), three_planes) for stack in stacks
+        _scan(stack, headers, faults, notes + _describe_unplaced(stack, stacks), three_planes)
+        for stack in stacks
     ]
     return list(zip(scans, stacks, strict=True))
 
@@ -82,13 +84,21 @@ def _is_new(image: Image, intact: dict[str, Image], contents: set[int]) -> bool:
     return is_new
 
 
-def _tags_of(frame: Frame) -> Tags:
-    header = read_header(frame.image.file)
-    if header is None:
-        raise ScanError(f"{frame.image.file}: changed while it was read")
-    tags = shared_tags(header.tags)
-    groups = tags.items("PerFrameFunctionalGroupsSequence")
-    return tags.with_groups(groups[frame.index]) if groups else tags
+class _Headers:
+    """Gives a frame's whole header. The last is kept, as one enhanced file may hold many scans."""
+
+    def __init__(self) -> None:
+        self._last: tuple[Image, Tags, list[Tags]] | None = None
+
+    def of(self, frame: Frame) -> Tags:
+        if self._last is None or self._last[0] is not frame.image:
+            header = read_header(frame.image.file)
+            if header is None:
+                raise ScanError(f"{frame.image.file}: changed while it was read")
+            groups = header.tags.items("PerFrameFunctionalGroupsSequence")
+            self._last = frame.image, shared_tags(header.tags), groups
+        _, tags, groups = self._last
+        return tags.with_groups(groups[frame.index]) if groups else tags
 
 
 def _is_three_plane_localizer(stacks: list[Stack]) -> bool:
@@ -106,9 +116,11 @@ def _describe_unplaced(stack: Stack, stacks: list[Stack]) -> list[str]:
     return [f"left out for want of a position and orientation: {listed(lost)}"] if lost else []
 
 
-def _scan(stack: Stack, faults: list[str], notes: list[str], three_planes: bool) -> StoredScan:
+def _scan(
+    stack: Stack, headers: _Headers, faults: list[str], notes: list[str], three_planes: bool
+) -> StoredScan:
     first, frames, slices = stack.first, stack.frames, len(stack.volumes[0])
-    tags = _tags_of(stack.volumes[0][slices // 2])  # the middle slice has the most telling window
+    tags = headers.of(stack.volumes[0][slices // 2])  # the middle slice has the most telling window
     steps = ("SpacingBetweenSlices", "SliceThickness")[:: 1 if slices > 1 else -1]
     step = abs(tags.number(steps[0]) or tags.number(steps[1]) or 1.0)
     geometry = fit_geometry(stack.volumes[0], step)

@@ -51,7 +51,11 @@ class Decoder:
                 raise ScanError("is truncated: its compressed pixels end early")
             precision = _checked_precision(stream, encoding)
         if _suits_pydicom(encoding):
-            return _decode_with_pydicom(stream, encoding)
+            try:
+                return _decode_with_pydicom(stream, encoding)
+            except RuntimeError:  # GDCM reads some JPEG 2000 containers that Pillow does not
+                if encoding.syntax not in uid.JPEG2000TransferSyntaxes:
+                    raise
         pixels = self._decode_with_gdcm(stream, encoding, precision)
         if encoding.photometric.startswith("YBR_FULL"):
             return convert_color_space(pixels, "YBR_FULL", "RGB")
@@ -123,6 +127,7 @@ def _suits_pydicom(encoding: Encoding) -> bool:
 
 
 def pydicom_options(encoding: Encoding) -> dict[str, Any]:
+    """A compressed stream has its own layout of colour, whatever the header says."""
     return {
         "rows": encoding.rows,
         "columns": encoding.columns,
@@ -132,7 +137,7 @@ def pydicom_options(encoding: Encoding) -> dict[str, Any]:
         "bits_stored": encoding.bits_stored,
         "pixel_representation": int(encoding.kind == "i"),
         "photometric_interpretation": encoding.photometric,
-        "planar_configuration": int(encoding.by_plane),
+        "planar_configuration": int(encoding.by_plane and encoding.syntax not in _SUPPORTED),
         "pixel_keyword": "PixelData",
     }
 

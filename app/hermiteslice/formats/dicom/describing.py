@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from ...errors import one_line
+from ...geometry import Vector
 from ...metadata import Diffusion, Metadata
 from .ordering import acquisition_seconds, contrast
 from .records import Facts, Stack
@@ -41,6 +42,7 @@ _BIDS_BY_VOLUME = {
     "EchoTime": ("EchoTime", _MILLISECONDS),
     "RepetitionTime": ("RepetitionTime", _MILLISECONDS),
     "InversionTime": ("InversionTime", _MILLISECONDS),
+    "FrameReferenceTime": ("FrameReferenceTime", _MILLISECONDS),
     "FlipAngle": ("FlipAngle", 1.0),
     "ActualFrameDuration": ("FrameDuration", _MILLISECONDS),
 }
@@ -66,7 +68,7 @@ def describe(stack: Stack, tags: Tags, notes: list[str]) -> Metadata:
         inverted=first.image.encoding.photometric == "MONOCHROME1",
         labels=modality == "SEG" and tags.code("SegmentationType") != "FRACTIONAL",
         color=first.image.encoding.is_color,
-        planar=len(stack.volumes[0]) == 1,
+        planar=len(stack.volumes[0]) == 1 and first.position is None,
         oriented=first.position is not None,
         diffusion=diffusion,
         acquisition=_acquisition(stack, tags) | ({"Units": units} if units else {}),
@@ -98,25 +100,28 @@ def _time_step(stack: Stack, tags: Tags) -> float | None:
         return None
     if interval := tags.number("FrameTime"):
         return abs(interval) * _MILLISECONDS
-    repetition = _seconds(frames[0].facts, "RepetitionTime")
-    clocks = (
-        [_seconds(frame.facts, "FrameReferenceTime") for frame in frames],
-        [_seconds(frame.facts, "TriggerTime") for frame in frames],
-        [acquisition_seconds(frame.facts) for frame in frames],
-    )
-    for times in clocks:
-        if None in times or len(set(times)) == 1:
-            continue
-        intervals = np.diff(np.array(times, dtype=float))
-        step = float(intervals.mean())
-        if step <= 0 or np.ptp(intervals) > 2 * _EVEN_TIMING * step:
-            return None
-        # Clocks jitter; the repetition time does not.
-        return repetition if repetition and abs(step / repetition - 1) < _EVEN_TIMING else round(step, 6)
-    if tags.code("ImageType").startswith("DERIVED") and (stated := tags.number("TemporalResolution")):
-        return abs(stated) * _MILLISECONDS
     is_echo_planar = "EP" in tags.code("ScanningSequence") or tags.code("EchoPlanarPulseSequence") == "YES"
-    return repetition if is_echo_planar else None
+    repetition = _seconds(frames[0].facts, "RepetitionTime") if is_echo_planar else None
+    intervals = _intervals([frame.facts for frame in frames])
+    if intervals is None:
+        stated = tags.number("TemporalResolution") if tags.code("ImageType").startswith("DERIVED") else None
+        return abs(stated) * _MILLISECONDS if stated else repetition
+    # The first volume's clock may include reference scans, and clocks jitter where repetitions do not.
+    if repetition and np.allclose(intervals[1:], repetition, rtol=_EVEN_TIMING, atol=0):
+        return repetition
+    step = float(intervals.mean())
+    return round(step, 6) if step > 0 and np.allclose(intervals, step, rtol=_EVEN_TIMING, atol=0) else None
+
+
+def _intervals(volumes: list[Facts]) -> Vector | None:
+    """Seconds from each volume to the next, by the first clock that runs."""
+    clocks = (
+        [_seconds(facts, "FrameReferenceTime") for facts in volumes],
+        [_seconds(facts, "TriggerTime") for facts in volumes],
+        [acquisition_seconds(facts) for facts in volumes],
+    )
+    running = (times for times in clocks if None not in times and len(set(times)) > 1)
+    return next((np.diff(np.array(times, dtype=float)) for times in running), None)
 
 
 def _diffusion(stack: Stack) -> tuple[Diffusion | None, str | None]:
@@ -142,7 +147,7 @@ def _acquisition(stack: Stack, tags: Tags) -> dict[str, Any]:
     facts["ImageType"] = [one_line(part) for part in tags.code("ImageType").split("\\") if part] or None
     for keyword, (key, factor) in _BIDS_BY_VOLUME.items():
         values = [round(volume[0].facts.get(keyword, 0) * factor, 9) for volume in stack.volumes]
-        if all(values):
+        if any(values):
             facts[key] = values if len(set(values)) > 1 else values[0]
     for tracer in tags.items("RadiopharmaceuticalInformationSequence")[:1]:
         facts["TracerName"] = tracer.text("Radiopharmaceutical") or None

@@ -76,11 +76,22 @@ def _assemble_all(findings: list[Finding], notes: list[str], name: Path) -> list
     known = {finding.series for finding in good}
     if strays := [_fault(finding) for finding in bad if finding.series not in known]:
         notes = [*notes, f"left out, so a slice or a series may be missing: {listed(strays)}"]
-    found = []
+    found, refused = [], []
     for series in grouped(good, lambda finding: finding.series):
         faults = [_fault(finding) for finding in bad if finding.series == series[0].series]
-        found += assemble([frame for finding in series for frame in finding.frames], faults, notes)
+        try:
+            found += assemble([frame for finding in series for frame in finding.frames], faults, notes)
+        except ScanError as error:
+            refused.append(f"the series of {series[0].file}: {error}")
+    if not found:
+        raise ScanError(listed(refused))
+    if refused:
+        found = [(_warned(scan, f"left out: {listed(refused)}"), stack) for scan, stack in found]
     return sorted(found, key=lambda pair: _listing_order(pair[0]))
+
+
+def _warned(scan: StoredScan, note: str) -> StoredScan:
+    return replace(scan, metadata=replace(scan.metadata, warnings=(*scan.metadata.warnings, note)))
 
 
 def _fault(finding: Finding) -> str:

@@ -14,6 +14,7 @@ from .vendors import diffusion_facts, is_mosaic, mosaic_tiles, vendor_component
 COSINE_ROUNDING = 2e-3
 # Beyond this they are not an orientation at all.
 COSINE_NONSENSE = 0.5
+SPACING_LIMITS = (1e-9, 1e9)  # millimetres
 
 _NUMBERS = (
     "InstanceNumber", "AcquisitionNumber", "EchoNumbers", "EchoTime", "InversionTime", "FlipAngle",
@@ -95,6 +96,10 @@ def _spacing(tags: Tags) -> tuple[float, float] | None:
     for keyword in _SPACINGS:
         numbers = tags.numbers(keyword)
         if numbers and min(numbers) > 0:
+            if not SPACING_LIMITS[0] <= min(numbers) <= max(numbers) <= SPACING_LIMITS[1]:
+                raise ScanError(
+                    f"has a pixel spacing of {numbers[0]:g} by {numbers[-1]:g} mm, which cannot be"
+                )
             return numbers[:2][-1], numbers[0]  # the tag has the row spacing first
     regions = {
         (abs(region.number("PhysicalDeltaX") or 0) * 10, abs(region.number("PhysicalDeltaY") or 0) * 10)
@@ -102,7 +107,7 @@ def _spacing(tags: Tags) -> tuple[float, float] | None:
         if region.integer("PhysicalUnitsXDirection") == _CENTIMETRES
         and region.integer("PhysicalUnitsYDirection") == _CENTIMETRES
     }
-    return regions.pop() if len(regions) == 1 and min(*regions) > 0 else None
+    return regions.pop() if len(regions) == 1 and min(min(regions)) > 0 else None
 
 
 def _rescale(image: Image, tags: Tags) -> tuple[float, float]:

@@ -13,7 +13,7 @@ from .tags import Tags
 
 MAX_FRAMES = 1_000_000
 _PIXEL_DATA = 0x7FE00010
-_PIXEL_TAGS = frozenset((0x7FE00008, 0x7FE00009, _PIXEL_DATA))
+_LAST_TAGS = frozenset((0x7FE00008, 0x7FE00009, _PIXEL_DATA, 0))  # 0: a broken copy ends in zeros
 _DICOM_SUFFIXES = (".dcm", ".dicom", ".ima")
 _SYNTAX_OF_ENCODING = {
     (True, True): uid.ImplicitVRLittleEndian,
@@ -50,7 +50,7 @@ def read_header(file: File) -> Header | None:
     pixels: list[tuple[int, str | None, int]] = []
 
     def at_pixels(tag: int, vr: str | None, length: int) -> bool:
-        if tag not in _PIXEL_TAGS:
+        if tag not in _LAST_TAGS:
             return False
         pixels.append((int(tag), vr, length))
         return True

@@ -1,6 +1,7 @@
 """What a derived series takes over from its source. Whatever is not listed here would go stale."""
 
 from dataclasses import dataclass
+from typing import Any
 
 from pydicom import Dataset
 
@@ -39,6 +40,8 @@ BY_MODALITY = {
         "PatientGantryRelationshipCodeSequence",
     ),
 }  # fmt: skip
+_ECHO_SEQUENCES = {"SPIN": ["SE"], "GRADIENT": ["GR"], "BOTH": ["RM"]}
+_CORRECTIONS = (("DECY", "DecayCorrected"), ("ATTN", "AttenuationCorrected"), ("SCAT", "ScatterCorrected"))
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,10 +72,24 @@ def source_of(stack: Stack, tags: Tags, geometry: Geometry) -> Source:
     ]
     syntaxes = frozenset(frame.image.encoding.syntax for frame in stack.frames)
     attributes = copy_attributes(tags, keywords)
-    if (side := tags.code("FrameLaterality")) and not attributes.get("Laterality"):
-        attributes.pop("Laterality", None)
-        attributes.ImageLaterality = side
+    for keyword, value in _from_enhanced(tags).items():
+        setattr(attributes, keyword, value)
     return Source(attributes, geometry, planes, syntaxes)
+
+
+def _from_enhanced(tags: Tags) -> dict[str, Any]:
+    """What an enhanced image says, in the attributes of a classic one."""
+    classic: dict[str, Any] = {}
+    if (side := tags.code("FrameLaterality")) and not tags.code("Laterality"):
+        classic["ImageLaterality"] = side
+    if echoes := _ECHO_SEQUENCES.get(tags.code("EchoPulseSequence")):
+        flags = (("IR", "InversionRecovery"), ("EP", "EchoPlanarPulseSequence"))
+        classic["ScanningSequence"] = [*echoes, *(code for code, flag in flags if tags.code(flag) == "YES")]
+    moment = tags.code("DecayCorrectionDateTime").replace("-", "+").partition("+")[0]
+    if tags.code("DecayCorrected") == "YES" and moment[8:]:  # classic PET corrects to the series' time
+        classic |= {"DecayCorrection": "START", "SeriesDate": moment[:8], "SeriesTime": moment[8:]}
+        classic["CorrectedImage"] = [code for code, flag in _CORRECTIONS if tags.code(flag) == "YES"]
+    return classic
 
 
 def copy_attributes(tags: Tags, keywords: tuple[str, ...]) -> Dataset:

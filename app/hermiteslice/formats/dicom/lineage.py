@@ -52,8 +52,7 @@ def inherited(scan: Scan, template: Path | None, now: datetime) -> Dataset:
         if header is not None and "sform_code" in header and header["sform_code"] in _ATLAS_FORM_CODES:
             dataset.pop("FrameOfReferenceUID", None)
     for element in [element for element in dataset if element.is_empty]:
-        if element.keyword != "Laterality":
-            del dataset[element.tag]
+        del dataset[element.tag]
     if "StudyInstanceUID" not in dataset:
         dataset.StudyInstanceUID = uid.generate_uid(None)
         dataset.StudyDate, dataset.StudyTime = f"{now:%Y%m%d}", f"{now:%H%M%S}"
@@ -72,7 +71,9 @@ def describe_derivation(dataset: Dataset, derivation: Derivation | None) -> None
     if derivation is None:
         dataset.DerivationDescription = "Converted without interpolation"
         return
-    text = f"Interpolated slices, method {derivation.method}: {derivation.description}"
+    text = derivation.description
+    if "interpolated" not in text.lower() or derivation.method not in text:
+        text = f"{text}, interpolated ({derivation.method})"
     dataset.DerivationDescription = shortened(text, 1024)
     dataset.DerivationCodeSequence = [coded(*code) for code in _DERIVATION_CODES[derivation.kind]]
 

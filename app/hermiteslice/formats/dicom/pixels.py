@@ -3,7 +3,6 @@
 import io
 import threading
 from collections.abc import Iterator
-from contextlib import closing
 from dataclasses import dataclass
 from typing import Any, BinaryIO
 
@@ -57,16 +56,22 @@ def read_planes(frames: list[Frame], storage: Storage) -> NDArray[Any]:
         wanted.setdefault(frame.image, {}).setdefault(frame.index, []).append((frame, target))
     jobs, lock = iter(wanted.items()), threading.Lock()
     faults: dict[Image, str] = {}
+    stopped = threading.Event()
 
     def next_job() -> tuple[Image, Wanted] | None:
         with lock:
-            return None if faults else next(jobs, None)
+            return None if stopped.is_set() else next(jobs, None)
 
     def work(_: int) -> None:
-        with closing(Decoder()) as decoder:
+        decoder = Decoder()
+        try:
             while job := next_job():
                 if fault := _try_reading(*job, storage, decoder):
                     faults[job[0]] = fault
+                    return
+        finally:  # done, failed or interrupted: no thread needs to take another file
+            stopped.set()
+            decoder.close()
 
     with quietly():
         run_tasks(work, range(max(1, min(thread_count(), len(wanted), len(frames) // _FRAMES_PER_THREAD))))

@@ -26,7 +26,8 @@ def planes_of(scan: Scan) -> Iterator[tuple[int, int, NDArray[Any]]]:
     extra = scan.shape[3 : -1 if scan.metadata.color else None]
     for volume, index in enumerate(np.ndindex(*extra[::-1])):
         for number in range(scan.shape[2]):
-            yield volume, number, scan.stored[(slice(None), slice(None), number, *index[::-1])].swapaxes(0, 1)
+            where: Any = (slice(None), slice(None), number, *index[::-1])
+            yield volume, number, scan.stored[where].swapaxes(0, 1)
 
 
 @dataclass(frozen=True)

@@ -95,8 +95,10 @@ def describe_series(dataset: Dataset, scan: Scan, kind: str, now: datetime) -> N
     for keyword, value in (_REQUIRED_OF_ALL | _REQUIRED[kind]).items():
         if keyword not in dataset:
             setattr(dataset, keyword, value)
-    if not any(keyword in dataset for keyword in ("BodyPartExamined", "Laterality", "ImageLaterality")):
-        dataset.Laterality = None
+    if "Laterality" not in dataset:  # which is required of paired body parts, and forbidden for others
+        dataset.setdefault("ImageLaterality", None)
+    if dataset.get("PatientIdentityRemoved") == "YES" and "DeidentificationMethodCodeSequence" not in dataset:
+        dataset.setdefault("DeidentificationMethod", "Not stated by the source")
     _identify(dataset, scan.metadata, kind, now)
     describe_derivation(dataset, scan.metadata.derivation)
     _describe_planes(dataset, scan)
@@ -143,7 +145,6 @@ def _describe_planes(dataset: Dataset, scan: Scan) -> None:
         return
     dataset.ImageOrientationPatient = [decimal(part) for part in geometry.directions.T[:2].round(12).flat]
     dataset.SliceThickness = decimal(round(metadata.slice_thickness or step, 9))
-    dataset.pop("PatientOrientation", None)
     dataset.setdefault("FrameOfReferenceUID", uid.generate_uid(None))
     dataset.setdefault("PositionReferenceIndicator", None)
 
@@ -167,6 +168,8 @@ def _describe_pet(dataset: Dataset, scan: Scan) -> None:
     dataset.setdefault("Units", codes.get((scan.metadata.units or "").casefold(), "NONE"))
     if dataset.Units == "CNTS" and "philips" in str(dataset.Manufacturer).casefold():
         warn("Philips keeps the SUV factor of a scan in counts in a private tag, which was not carried along")
+    if not dataset.RadiopharmaceuticalInformationSequence:
+        warn("the source does not give the tracer's dose and time, so the PET series cannot give SUV")
     volumes = volume_count(scan)
     whole_body = "WHOLE BODY" in dataset.get("SeriesType", ())
     dataset.SeriesType = ["DYNAMIC" if volumes > 1 else "WHOLE BODY" if whole_body else "STATIC", "IMAGE"]

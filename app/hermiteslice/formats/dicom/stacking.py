@@ -6,7 +6,7 @@ from typing import TypeVar
 import numpy as np
 
 from ...geometry import Vector
-from .fitting import SAME_GRID, jitter, normal_of, pixel_size, positions_of, stacking_direction
+from .fitting import MOST_JITTER, SAME_GRID, jitter, normal_of, pixel_size, positions_of, stacking_direction
 from .ordering import acquisition_order, labellings, order_repeats
 from .records import Frame, Stack
 
@@ -97,7 +97,7 @@ def _split_by_line(frames: list[Frame]) -> list[list[Frame]]:
 def _by_position(frames: list[Frame]) -> list[list[Frame]]:
     """The frames at each distinct position, along the normal."""
     depths = positions_of(frames) @ normal_of(frames[0])
-    tolerance = jitter(pixel_size(frames[0]))
+    tolerance = _same_position_tolerance(np.diff(np.sort(depths)), pixel_size(frames[0]))
     places: list[list[Frame]] = []
     start = -np.inf
     for number in np.argsort(depths, kind="stable"):
@@ -106,6 +106,14 @@ def _by_position(frames: list[Frame]) -> list[list[Frame]]:
             start = depths[number]
         places[-1].append(frames[number])
     return places
+
+
+def _same_position_tolerance(gaps: Vector, pixel: float) -> float:
+    """Rounding alone, unless the frames come in equal, tight bunches: repeats that drift a little."""
+    wide = np.flatnonzero(gaps > SAME_GRID * pixel)
+    if len(wide) > 1 and len(set(np.diff([-1, *wide, len(gaps)]))) == 1:
+        return max(jitter(pixel), min(SAME_GRID * pixel, MOST_JITTER * gaps[wide].min()))
+    return jitter(pixel)
 
 
 def _split_by_repeats(frames: list[Frame]) -> list[Stack]:
@@ -118,7 +126,12 @@ def _split_by_repeats(frames: list[Frame]) -> list[Stack]:
     kinds = grouped(frames, lambda frame: frame.image_type)
     if len(kinds) > 1:
         return [stack for kind in kinds for stack in _split_by_repeats(kind)]
-    return _split_incomplete(order_repeats(places))
+    places = order_repeats(places)
+    repeated = [place for place in places if len(place) > 1]
+    if len(repeated) == 1 and len(places) > 3:  # where two blocks of slices meet, or one was retaken
+        note = f"one position was scanned again, and is a scan of its own: {repeated[0][1].image.file}"
+        return [Stack([[place[0] for place in places]], [note]), *(Stack([[f]]) for f in repeated[0][1:])]
+    return _split_incomplete(places)
 
 
 def _split_if_shuffled(frames: list[Frame]) -> list[Stack]:
@@ -127,7 +140,7 @@ def _split_if_shuffled(frames: list[Frame]) -> list[Stack]:
     An interleaved acquisition also alternates, but it fills an even grid.
     """
     gaps = np.diff(positions_of(frames) @ normal_of(frames[0]))
-    if len(frames) < 4 or gaps.min() > 0.9 * np.median(gaps):
+    if len(frames) < 4 or gaps.min() > 0.9 * np.percentile(gaps, 75):
         return [Stack([frames])]
     for keyword in ("StackID", "AcquisitionNumber", "EchoNumbers", "TemporalPositionIdentifier"):
         labels = [frame.facts.get(keyword) for frame in frames]
