@@ -67,6 +67,14 @@ def test_a_damaged_compressed_slice_is_named_quietly(tmp_path, rng, capfd, synta
     assert capfd.readouterr() == ("", "")
 
 
+@pytest.mark.parametrize("padding", [0, 7])
+def test_grey_jpeg_with_padding_before_its_end(tmp_path, padding):
+    values = make.numbered((16, 16, 1), np.uint8)
+    path = make.save(make.series(values), tmp_path, syntax=uid.JPEGBaseline8Bit) / "0000.dcm"
+    replace_stream(path, lambda stream: stream[: stream.rindex(b"\xff\xd9")] + bytes(padding) + b"\xff\xd9")
+    np.testing.assert_allclose(hs.read(path).stored.astype(int), values, atol=2)
+
+
 def test_lossy_colour_jpeg_becomes_rgb(tmp_path):
     values = np.full((16, 16, 1, 3), (200, 90, 30), np.uint8)
     path = make.save(make.series(values), tmp_path, syntax=uid.RLELossless) / "0000.dcm"

@@ -3,6 +3,7 @@
 import contextlib
 import os
 import pickle
+import re
 import struct
 import subprocess
 import sys
@@ -24,12 +25,9 @@ _SUPPORTED = (*_JPEG, *uid.JPEG2000TransferSyntaxes, uid.RLELossless)
 _END_OF_IMAGE = b"\xff\xd9"
 _LONGEST_TRAILER = 16
 _FRAME_MARKERS = (0xC0, 0xC1, 0xC2, 0xC3, 0xF7)
-# libjpeg says one of these and carries on with invented pixels.
-_SIGNS_OF_DAMAGE = (
-    b"premature end",
-    b"bad huffman",
-    b"instead of rst",
-    b"extraneous bytes before marker 0xd9",
+# libjpeg says one of these and carries on with invented pixels. A few extraneous bytes are only padding.
+_SIGNS_OF_DAMAGE = re.compile(
+    rb"premature end|bad huffman|instead of rst|\d\d extraneous bytes before marker 0xd9"
 )
 
 
@@ -104,7 +102,7 @@ class Decoder:
         said = self._chatter.read().lower()
         if b"importerror" in said or b"modulenotfounderror" in said:
             raise ScanError("is compressed, and the decoder does not load: run pip install python-gdcm")
-        return None if any(sign in said for sign in _SIGNS_OF_DAMAGE) else pixels
+        return None if _SIGNS_OF_DAMAGE.search(said) else pixels
 
 
 def drop_unused_bits(values: NDArray[Any], bits: int) -> NDArray[Any]:
