@@ -21,6 +21,7 @@ class Settings:
     )  # rows and columns within a slice that differ as much, per mean gap
     smoothness: float = 0.0  # correlation of successive slopes across slices: -0.5 for noise, 1 for a ramp
     trust: float = 0.0  # 0 is the plain spline, 1 follows the paths fully
+    compact_share: float = 0.0  # of `compact` in the plain spline: more where the scan is finely sampled
 
     def scaled(self, values: Array) -> Array:
         """float32 values free of the scan's offset and scale, and NaN where they are unusable."""

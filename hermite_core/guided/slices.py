@@ -9,9 +9,10 @@ from ..axes import Axis, Floats
 from ..dtypes import Array
 from ..threads import run_tasks, thread_count, use_threads
 from .calibration import calibrate
-from .gap import Gap, usable_slices
+from .gap import NEIGHBOURS, Gap, usable_slices
+from .plain import plain_rows
 from .settings import Settings
-from .stack import Slices, Stack, checked_axis, quintic_rows
+from .stack import Slices, Stack, checked_axis
 
 _WORK_BYTES_PER_PIXEL = 320  # of one thread
 _LEAST_WORK_BYTES = 256 << 20
@@ -30,8 +31,8 @@ def resample_slices(
     Parameters
     ----------
     volume
-        (slices, rows, columns) real numbers. Only ``volume[start:stop]`` around `positions` is read: the
-        8 slices of the quintic spline.
+        (slices, rows, columns) real numbers. Only ``volume[start:stop]`` around `positions` is read.
+        A new slice depends on 4 slices on each side, or 12 where the scan is finely sampled.
     nodes, positions
         Where the slices are, and where they are wanted: at most half a gap past the ends.
     settings
@@ -50,8 +51,8 @@ def resample_slices(
 
 def follow(volume: Slices, axis: Axis, steps: Floats, settings: Settings) -> Array:
     """`resample_slices` for checked arguments."""
-    rows = quintic_rows(axis, steps)
-    stack = Stack.fetch(volume, rows)
+    rows = plain_rows(axis, steps, settings.compact_share)
+    stack = Stack.fetch(volume, rows, NEIGHBOURS)
     result = stack.mix(rows)
 
     def correct(gap: Gap, _cell: int, output: int, time: float) -> None:
@@ -78,9 +79,9 @@ def resample_labels(
     if tuple(labels.shape) != tuple(guide.shape):
         raise ValueError(f"labels of shape {labels.shape} do not fit a guide of shape {guide.shape}")
     axis, steps = checked_axis(guide, nodes, positions, gap_ratio)
-    settings, rows = settings or calibrate(guide, nodes), quintic_rows(axis, steps)
-    stack = Stack.fetch(guide, rows)
-    known = Stack.fetch(labels, rows)
+    settings, rows = settings or calibrate(guide, nodes), plain_rows(axis, steps)
+    stack = Stack.fetch(guide, rows, NEIGHBOURS)
+    known = Stack.fetch(labels, rows, NEIGHBOURS)
     result = known.values[axis.nearest(steps) - known.first]
     # Votes only compare labels, so their bits will do, whatever their type.
     bits = np.dtype(f"u{result.itemsize}")

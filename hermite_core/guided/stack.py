@@ -6,10 +6,8 @@ from typing import Any, Protocol
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..antialias import spline_rows
 from ..axes import Axis, Floats, make_axes
 from ..dtypes import Array, Output, as_numbers, compute_as
-from ..methods import QUINTIC
 from ..rows import Rows
 from ..separable import Pass, apply_passes
 
@@ -36,10 +34,6 @@ def checked_axis(
             "positions must be a 1-D array, not empty, and at most half a gap past the outer slices"
         )
     return axis, steps
-
-
-def quintic_rows(axis: Axis, steps: Floats) -> Rows:
-    return spline_rows(axis, QUINTIC, steps, 0.0)
 
 
 @dataclass(frozen=True, eq=False)
