@@ -107,11 +107,7 @@ def _parallel(
 
 def _is_shear(used: Array) -> bool:
     """Whether output sheets are parallel to the array's, and only shifted within their plane."""
-    return (
-        used.shape == (3, 3)
-        and used.diagonal().all()
-        and not (used[:, 1:] & ~np.eye(3, dtype=bool)[:, 1:]).any()
-    )
+    return used.shape == (3, 3) and bool(used[0, 0]) and np.array_equal(used[:, 1:], np.eye(3)[:, 1:])
 
 
 def _sheared(

@@ -3,6 +3,7 @@
 import numpy as np
 
 from .axes import Axis, Floats, Indices
+from .differences import CALM_DEGREE
 from .methods import LINEAR, QUINTIC, Spline
 from .pieces import make_pieces
 from .rows import Rows
@@ -63,7 +64,7 @@ def _averaging_rows(axis: Axis, spline: Spline, steps: Floats, width: float) -> 
         return _design(axis, spline, steps, width)
     # On an even axis, rows away from the borders depend on the position within the cell alone.
     reach = int(_radius(spline) * width) + 2
-    short = Axis(min(2 * reach + 2, axis.length))
+    short = axis.shortened(2 * reach + 2)
     shift = np.clip(np.floor(steps) - reach, 0, axis.length - short.length)
     distinct, which = np.unique(np.round(steps - shift, 11), return_inverse=True)
     rows = _design(short, spline, distinct, width)
@@ -85,7 +86,7 @@ def _design(axis: Axis, spline: Spline, steps: Floats, width: float) -> Rows:
     if shape == LINEAR:
         return Rows(first, _centered(weights, offsets))
     stripes = index if axis.uneven is None and width >= _STRIPE_FREE_WIDTH else None
-    degree = 2 * shape.multiplicity - 1
+    degree = CALM_DEGREE if axis.calm_borders else 2 * shape.multiplicity - 1
     return Rows(first, _with_moments(weights, offsets, (steps - centers) / width, degree, stripes))
 
 

@@ -1,14 +1,15 @@
 """The nodes along one array axis, and where a coordinate falls among them."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import ArrayLike, NDArray
 
-Floats = NDArray[np.float64]
+Floats = NDArray[np.floating[Any]]
 Indices = NDArray[np.intp]
 Nodes = Sequence[ArrayLike | None] | None
 
@@ -29,6 +30,7 @@ class Axis:
     step: float = 1.0  # the mean gap
     uneven: bytes | None = None  # float64 nodes in steps, or None for 0, 1, 2, ...
     bridged: tuple[int, ...] = ()  # cells too wide to take differences across
+    calm_borders: bool = False
 
     @cached_property
     def nodes(self) -> Floats:
@@ -43,6 +45,10 @@ class Axis:
         """Where values end: half a voxel past the outer nodes."""
         before, after = outer_voxel_widths(self.nodes) * (0.5 + EDGE_SLACK)
         return float(-before), float(self.nodes[-1] + after)
+
+    def shortened(self, length: int) -> "Axis":
+        """A stand-in for a long even axis, whose cells are all alike away from the borders."""
+        return Axis(min(length, self.length), calm_borders=self.calm_borders)
 
     def in_steps(self, coords: Floats) -> Floats:
         return (coords - self.start) / self.step
@@ -81,17 +87,20 @@ def outer_voxel_widths(nodes: Floats) -> Floats:
     return np.where(outer >= WIDE_GAP_RATIO * inner, inner, outer)
 
 
-def make_axes(shape: tuple[int, ...], nodes: Nodes, gap_ratio: float | None = None) -> list[Axis]:
+def make_axes(
+    shape: tuple[int, ...], nodes: Nodes, gap_ratio: float | None = None, calm_borders: bool = False
+) -> list[Axis]:
     if not shape or 0 in shape:
         raise ValueError(f"array must have at least one axis and one value, not shape {shape}")
     if gap_ratio is not None and not gap_ratio > 1:
         raise ValueError(f"gap_ratio must be above 1, not {gap_ratio}")
-    return [
+    axes = [
         Axis(length) if given is None else _make_axis(given, length, f"nodes[{number}]", gap_ratio)
         for number, (length, given) in enumerate(
             zip(shape, per_axis(nodes, len(shape), "nodes"), strict=True)
         )
     ]
+    return [replace(axis, calm_borders=calm_borders) for axis in axes]
 
 
 def per_axis(lists: Nodes, ndim: int, name: str) -> list[Floats | None]:

@@ -10,12 +10,11 @@ from functools import cache
 import numpy as np
 
 from .axes import Axis, Floats
-from .differences import Stencils, explicit_stencils, taylor_matrix
+from .differences import CALM_DEGREE, Stencils, explicit_stencils, taylor_matrix
 
 RADIUS = 11
 BORDER_REACH = 2 * RADIUS  # nodes further from a border all get the same stencil
 _MULTIPLICITY = 3
-_DEGREE = 5
 
 
 @cache
@@ -34,7 +33,7 @@ def compact_stencils(axis: Axis) -> Stencils:
     """Explicit differences close the system at the three outer nodes, and serve uneven axes alone."""
     length, node = axis.length, np.arange(axis.length)
     if axis.uneven is None and length > 2 * BORDER_REACH + 1:
-        short = compact_stencils(Axis(2 * BORDER_REACH + 1))
+        short = compact_stencils(axis.shortened(2 * BORDER_REACH + 1))
         shift = np.clip(node - BORDER_REACH, 0, length - len(short.first))
         return Stencils(short.first[node - shift] + shift, short.weights[node - shift])
     explicit = explicit_stencils(axis, _MULTIPLICITY)
@@ -45,9 +44,10 @@ def compact_stencils(axis: Axis) -> Stencils:
     taps = first[:, None] + np.arange(width)
     weights = np.zeros((length, _MULTIPLICITY, width))
     weights[node, 0, node - first] = 1
+    degree = CALM_DEGREE if axis.calm_borders else 2 * _MULTIPLICITY - 1
     for order in (1, 2):
         cut = np.take_along_axis(_solve_all(explicit, order), taps, axis=1)
-        weights[:, order] = _restore_moments(cut, (taps - node[:, None]).astype(float), order)
+        weights[:, order] = _restore_moments(cut, (taps - node[:, None]).astype(float), order, degree)
     return Stencils(first, weights)
 
 
@@ -59,12 +59,13 @@ def _solve_all(explicit: Stencils, order: int) -> Floats:
         if 3 <= node < length - 3:
             left[node, node - 2 : node + 3], right[node, node - 3 : node + 4] = compact_coefficients(order)
         else:
-            right[node, first : first + explicit.weights.shape[2]] = explicit.weights[node, order]
+            closure = explicit.weights[node, order, : length - first]
+            right[node, first : first + len(closure)] = closure
     return np.linalg.solve(left, right)
 
 
-def _restore_moments(weights: Floats, offsets: Floats, order: int) -> Floats:
+def _restore_moments(weights: Floats, offsets: Floats, order: int, degree: int) -> Floats:
     """The least change that makes the cut stencil exact for polynomials again."""
-    taylor = taylor_matrix(offsets / RADIUS, _DEGREE)
-    missing = np.eye(_DEGREE + 1)[order] / RADIUS**order - np.einsum("ndp,np->nd", taylor, weights)
+    taylor = taylor_matrix(offsets / RADIUS, degree)
+    missing = np.eye(degree + 1)[order] / RADIUS**order - np.einsum("ndp,np->nd", taylor, weights)
     return weights + np.einsum("npd,nd->np", np.linalg.pinv(taylor), missing)

@@ -7,6 +7,8 @@ import numpy as np
 
 from .axes import Axis, Floats, Indices
 
+CALM_DEGREE = 3
+
 
 @dataclass(frozen=True)
 class Stencils:
@@ -48,8 +50,12 @@ def _choose_points(axis: Axis, radius: int) -> tuple[Indices, Indices, Indices]:
     # with a quarter of the noise power of the plain one-sided differences (0.7 dB on real scans).
     at_border = (node < radius) | (node >= length - radius)
     size = np.where(at_border, min(2 * radius + 2, length), 2 * radius + 1)
-    first = np.clip(node - radius, 0, length - size)
     degree = np.where(at_border, np.minimum(2 * radius - 1, size - 1), size - 1)
+    if axis.calm_borders:  # short stencils: those above put a faint ghost of slice 7 into the first cell
+        room = np.minimum(node, length - 1 - node)
+        size = np.minimum(2 * np.clip(room, 2, radius) + 1, length)
+        degree = np.where(room < 2, np.minimum(CALM_DEGREE, size - 1), size - 1)
+    first = np.clip(node - size // 2, 0, length - size)
     if not axis.bridged:
         return first, size, degree
     # Beside a wide gap the stencil shrinks symmetrically, since one-sided differences would ring.

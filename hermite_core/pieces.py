@@ -61,8 +61,7 @@ def make_pieces(axis: Axis, spline: Spline) -> Pieces:
     reach = spline.window + (BORDER_REACH if isinstance(spline, CompactSpline) else spline.multiplicity + 1)
     if axis.uneven is not None or axis.length <= 2 * reach + 2:
         return _build(axis, spline)
-    # Away from the borders all cells of an even axis are alike, so a short axis stands in for it.
-    short = make_pieces(Axis(2 * reach + 2), spline)
+    short = make_pieces(axis.shortened(2 * reach + 2), spline)
     extra = axis.length - short.axis.length
     piece = np.arange(len(short.first) + extra * short.per_cell)
     shift = np.clip((piece - 1) // short.per_cell - reach, 0, extra)
@@ -85,7 +84,8 @@ def _build(axis: Axis, spline: Spline) -> Pieces:
     gaps_before = np.searchsorted(axis.bridged, np.arange(axis.length))
     straight = np.concatenate([[True], gaps_before[start + window - 1] > gaps_before[start], [True]])
     own_node = np.concatenate([[0], cell + upper, [axis.length - 1]])
-    cell, first, table = (np.concatenate([part[:1], part, part[-1:]]) for part in (cell, first, table))
+    ends_twice = np.clip(np.arange(-1, len(cell) + 1), 0, len(cell) - 1)
+    cell, first, table = cell[ends_twice], first[ends_twice], table[ends_twice]
     table[straight] = table[:, 0] = 0
     table[np.arange(len(table)), 0, own_node - first] = 1
     if spline == LINEAR:
@@ -104,7 +104,7 @@ def _fold(
     gap = axis.gaps[cell, None]
     basis = hermite_basis((axis.nodes[window] - axis.nodes[own_node, None]) / gap, multiplicity)
     basis *= (gap ** np.arange(multiplicity))[:, None, :, None]
-    used = width - np.argmax(stencils.weights.any(axis=1)[:, ::-1], axis=1)
+    used = width - np.argmax(stencils.weights[..., ::-1].any(axis=1), axis=1)
     lowest = stencils.first[window].min(axis=1)
     taps = int(((stencils.first + used)[window].max(axis=1) - lowest).max())
     first = np.minimum(lowest, axis.length - taps)

@@ -27,6 +27,7 @@ def resample(
     clip: Clip = None,
     antialias: bool | Sequence[float] = True,
     gap_ratio: float | None = None,
+    calm_borders: bool = False,
 ) -> Any:
     """Values on a new grid with the same axes.
 
@@ -52,6 +53,8 @@ def resample(
     gap_ratio
         Also bridge by a straight line every cell at least this many times as wide as a neighbour. A cell
         5 times the median of those around it always is.
+    calm_borders
+        Use short stencils at the borders. They are exact only up to cubics, and better on noisy data.
 
     Examples
     --------
@@ -59,7 +62,7 @@ def resample(
     [2.25, 42.25]
     """
     array, method = as_numbers(array), resolve_method(method)
-    targets = grid_targets(array.shape, coords, nodes, antialias, gap_ratio)
+    targets = grid_targets(array.shape, coords, nodes, antialias, gap_ratio, calm_borders)
     return compute_as(
         lambda values, output: resample_grid(values, targets, method, output), array, dtype, fill, clip
     )
@@ -75,10 +78,11 @@ def sample(
     dtype: DTypeLike | None = None,
     clip: Clip = None,
     gap_ratio: float | None = None,
+    calm_borders: bool = False,
 ) -> Array:
     """Values at (..., ndim) points of an array of one to four axes. Options are as for `resample`."""
     array = as_numbers(array)
-    axes = make_axes(array.shape, nodes, gap_ratio)
+    axes = make_axes(array.shape, nodes, gap_ratio, calm_borders)
     return _at_points(array, axes, points, resolve_method(method), dtype, fill, clip)
 
 
@@ -118,6 +122,7 @@ def sample_affine(
     clip: Clip = None,
     antialias: bool = False,
     gap_ratio: float | None = None,
+    calm_borders: bool = False,
 ) -> Array:
     """``out[i]`` is the value at ``matrix @ i + offset``.
 
@@ -125,7 +130,7 @@ def sample_affine(
     that are further apart than the nodes are averages. The other options are as for `resample`.
     """
     array, method = as_numbers(array), resolve_method(method)
-    axes = make_axes(array.shape, nodes, gap_ratio)
+    axes = make_axes(array.shape, nodes, gap_ratio, calm_borders)
     lengths = tuple(operator.index(length) for length in shape)
     matrix, offset = np.asarray(matrix, dtype=float), np.asarray(offset, dtype=float)
     if not lengths or min(lengths) < 0:
@@ -151,12 +156,13 @@ def grid_targets(
     nodes: Nodes,
     antialias: bool | Sequence[float],
     gap_ratio: float | None,
+    calm_borders: bool = False,
 ) -> list[Target]:
     widths = None if isinstance(antialias, bool | np.bool_) else np.asarray(antialias, dtype=float)
     if widths is not None and (widths.shape != (len(shape),) or not np.isfinite(widths).all()):
         raise ValueError(f"antialias must be True, False or one width for each axis, not {antialias}")
     targets = []
-    axes = make_axes(shape, nodes, gap_ratio)
+    axes = make_axes(shape, nodes, gap_ratio, calm_borders)
     for number, (axis, wanted) in enumerate(zip(axes, per_axis(coords, len(shape), "coords"), strict=True)):
         steps = axis.nodes if wanted is None else axis.in_steps(wanted)
         if widths is not None:

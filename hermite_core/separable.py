@@ -98,8 +98,8 @@ class _Fused:
         self.order = shrinking + growing[::-1]
 
     def run(self, volumes: int) -> None:
-        cuts = [spans(length, size) for length, size in zip(self.new_shape, self._tile_shape(), strict=True)]
-        run_tasks(self._tile, list(product(range(volumes), *cuts)))
+        sheets, rows, columns = map(spans, self.new_shape, self._tile_shape())
+        run_tasks(self._tile, list(product(range(volumes), sheets, rows, columns)))
 
     def _tile_shape(self) -> tuple[int, int, int]:
         sheets, rows, columns = self.new_shape

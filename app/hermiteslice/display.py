@@ -35,7 +35,8 @@ def parse_window(window: Window | str) -> Window:
         width = level = 0
     if width <= 0:
         raise OptionError(
-            f"window must be WIDTH,LEVEL with a width above 0, or one of {', '.join(WINDOW_PRESETS)}, not {window!r}"
+            f"window must be WIDTH,LEVEL with a width above 0, or one of {', '.join(WINDOW_PRESETS)}, "
+            f"not {window!r}"
         )
     return width, level
 

@@ -33,7 +33,8 @@ def grid_mapping(source: Geometry, target: Geometry) -> tuple[Vector, Vector]:
 
 
 def core_options(source: Geometry) -> dict[str, Any]:
-    return {"nodes": [source.uneven_nodes, None, None], "gap_ratio": BRIDGED_RATIO}
+    """Scans are noisy, so stencils that stay quiet serve them better than exact ones."""
+    return {"nodes": [source.uneven_nodes, None, None], "gap_ratio": BRIDGED_RATIO, "calm_borders": True}
 
 
 def sample_onto(

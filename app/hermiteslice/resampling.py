@@ -52,7 +52,7 @@ class Resampler:
         if how.strict:
             refuse_gaps(scan.geometry)
         self.scan, self.how, self.method = scan, how, how.core_method(scan.metadata)
-        self.dtype = scan.stored.dtype if how.dtype is None else np.dtype(how.dtype)
+        self.dtype: np.dtype[Any] = scan.stored.dtype if how.dtype is None else np.dtype(how.dtype)
         self.float_dtype = np.result_type(scan.stored.dtype, np.float32)
         if scan.stored.dtype.kind == "c" and self.dtype.kind != "c":
             raise OptionError(f"dtype {self.dtype} cannot hold complex values")

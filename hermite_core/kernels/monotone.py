@@ -59,7 +59,7 @@ def monotone_pass(source: Array, taps: Array, shapes: Array, target: Array) -> N
 def monotone_points(source: Array, offsets: Array, shapes: Array, room: Array, target: Array) -> None:
     """Reduce each point's 4 x 4 x ... box axis by axis, last axis first.
 
-    `offsets` is (axes, points, 4) into the flat source, `shapes` is (axes, points, 3), and `room` holds a box.
+    `offsets` is (axes, points, 4) into the flat source, `shapes` is (axes, points, 3). `room` holds a box.
     """
     axes = offsets.shape[0]
     for n in range(len(target)):

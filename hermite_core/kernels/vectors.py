@@ -9,10 +9,11 @@ numba's cache does not see edits to this file: delete the ``.nbi`` files after c
 from typing import Any
 
 from llvmlite import ir
-from numba import types
+from numba import extending, types
 from numba.core import cgutils
-from numba.extending import intrinsic, models, register_model
+from numba.extending import models, register_model
 
+intrinsic: Any = extending.intrinsic  # its type hints keep the first argument, which callers do not pass
 _INT32 = ir.IntType(32)
 
 

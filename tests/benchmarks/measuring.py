@@ -48,8 +48,9 @@ class Row:
     met: bool | None = None
 
 
-def print_rows(rows):
-    print("| Job | hermiteslice | Peers | Target | Result |\n|---|---|---|---|---|")
+def print_rows(rows, header=True):
+    if header:
+        print("| Job | hermiteslice | Peers | Target | Result |\n|---|---|---|---|---|")
     for row in rows:
         verdict = {True: " (met)", False: " (**missed**)", None: ""}[row.met]
         print(f"| {row.job} | {row.ours} | {row.peers} | {row.target} | {row.result}{verdict} |", flush=True)

@@ -145,3 +145,18 @@ def test_nodes_come_back_exactly_even_beside_nan(method, rng, shape):
     result = hc.resample(values, coords, nodes=nodes, method=method)
     assert_array_equal(result[(slice(None, None, 3),) * len(shape)], values)
     assert_array_equal(hc.sample(values, mesh(nodes), nodes=nodes, method=method), values)
+
+
+@pytest.mark.parametrize("method", ["quintic", "cubic", "compact"])
+@given(rng=generators, length=st.integers(4, 90), count=st.integers(3, 200))
+def test_calm_borders_still_reproduce_cubics(method, rng, length, count):
+    nodes = random_nodes(rng, [length])
+    truth = Polynomial(rng, nodes, 3)
+    coords = [np.linspace(nodes[0][0], nodes[0][-1], count if length > 4 else 9)]
+    result = hc.resample(truth(mesh(nodes)), coords, nodes=nodes, method=method, calm_borders=True)
+    assert_allclose(result, truth(mesh(coords)), atol=1e-8)
+
+
+def test_calm_borders_show_no_ghost_of_far_slices():
+    weights = hc.resample(np.eye(20), [[0.5, 1.4, 18.5], None], calm_borders=True)
+    assert not weights[:2, 5:].any() and not weights[2, :-5].any()

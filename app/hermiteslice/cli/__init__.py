@@ -24,6 +24,11 @@ app = typer.Typer(
 )
 for command in (info, resample, reslice, demo):
     app.command()(command)
+for _name in ("batch", "evaluate", "view"):
+    import importlib.util
+
+    if importlib.util.find_spec(f"{__name__}.{_name}"):
+        app.command()(getattr(importlib.import_module(f"{__name__}.{_name}"), _name))
 
 
 @app.callback(invoke_without_command=True)

@@ -2,13 +2,12 @@
 
 from itertools import count
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import numpy as np
 import typer
 
 from ..descriptions import describe_grid
-from ..display import default_window
 from ..formats import read
 from ..formats.staging import check_output, staged
 from ..samples import sample_path
@@ -17,6 +16,7 @@ from .console import console_for
 
 _OUTPUTS = ("head_1mm.nii.gz", "oblique.png", "before_after.png")
 _OBLIQUE = (0.35, 1.0, 0.35)
+_WINDOW = (150, 80)
 
 
 def demo(
@@ -28,7 +28,7 @@ def demo(
     threads: flags.Threads = None,
     quiet: flags.Quiet = False,
 ) -> None:
-    """Upsample the bundled thick-slice MR head, cut an oblique plane, and draw both."""
+    """Upsample and reslice a bundled MR head, with a picture."""
     from ..rendering import picture_table
 
     folder = folder or _unused_folder()
@@ -41,21 +41,19 @@ def demo(
             fine = head.resample(spacing=1)
         fine.write(volume, force=force)
         head.reslice(_OBLIQUE, spacing=0.5).write(oblique, force=force)
-        views = {
+        views: dict[str, tuple[Any, Any]] = {
             "sagittal": ("sagittal", head.geometry.center + np.array([8, 0, 0])),
             "oblique": (_OBLIQUE, None),
         }
         methods = {f"{head.spacing[2]:g} mm slices as scanned": "nearest", "hermiteslice": "quintic"}
         panels = {
-            f"{label}, {view}": head.reslice(*plane, spacing=0.6, size=(370, 320), method=method)
+            f"{label}, {view}": head.reslice(*plane, spacing=0.6, size=(400, 320), method=method)
             for view, plane in views.items()
             for label, method in methods.items()
         }
         with staged(comparison, force=force) as stand_in:
-            picture_table(panels, default_window(head), columns=4).save(stand_in)
-    print(
-        f"{volume}: {describe_grid(fine.shape, fine.geometry)}, from {describe_grid(head.shape, head.geometry)}"
-    )
+            picture_table(panels, _WINDOW, columns=4).save(stand_in)
+    print(f"{volume}: {describe_grid(fine.shape, fine.geometry)}")
     print(f"{oblique}: a double-oblique plane\n{comparison}: before and after; open this one")
 
 

@@ -48,10 +48,8 @@ def _lines(scan: StoredScan) -> Iterator[tuple[str, str]]:
     scaling = (
         f", times {scan.slope:g} plus {scan.intercept:g}" if (scan.slope, scan.intercept) != (1, 0) else ""
     )
-    yield (
-        "values",
-        f"{scan.dtype}{' colour' * scan.metadata.color}{scaling}{', in ' + known['units'] if known['units'] else ''}",
-    )
+    units = f", in {known['units']}" if known["units"] else ""
+    yield "values", f"{scan.dtype}{' colour' * scan.metadata.color}{scaling}{units}"
     if known["plane"]:
         yield "orientation", f"{known['plane']}; the axes run towards {', '.join(known['axes_towards'])}"
         yield "centre", f"{','.join(f'{value + 0:.1f}' for value in known['center_lps'])} (LPS mm)"

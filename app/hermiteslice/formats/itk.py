@@ -4,6 +4,7 @@ import math
 import re
 from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -43,7 +44,7 @@ def open_itk(path: Path) -> StoredScan:
         geometry, metadata, extra_shape, dtype = _describe(reader, reader.GetNumberOfComponents(), is_color)
         files = _check_length(path, header, math.prod((*geometry.shape, *extra_shape)), dtype)
     notes = ("its diffusion gradients are not carried along",) if "DWMRI_gradient" in header else ()
-    metadata = Metadata(**metadata, source_files=files, warnings=notes)
+    metadata = replace(metadata, source_files=files, warnings=notes)
 
     def read() -> NDArray[Any]:
         with _itk_errors(f"{path}: is truncated or damaged"):
@@ -57,7 +58,7 @@ def from_sitk(image: Any) -> Scan:
     if not isinstance(image, sitk.Image):
         raise ScanError(f"from_sitk takes a SimpleITK image, not {type(image).__name__}")
     geometry, metadata, extra_shape, _ = _describe(image, image.GetNumberOfComponentsPerPixel(), False)
-    return Scan(_stored_of(image, (*geometry.shape, *extra_shape)), geometry, Metadata(**metadata))
+    return Scan(_stored_of(image, (*geometry.shape, *extra_shape)), geometry, metadata)
 
 
 def to_sitk(scan: Scan) -> Any:
@@ -125,7 +126,7 @@ def _itk_errors(what: str) -> Iterator[None]:
 
 def _describe(
     image: Any, components: int, is_color: bool
-) -> tuple[Geometry, dict[str, Any], tuple[int, ...], np.dtype[Any]]:
+) -> tuple[Geometry, Metadata, tuple[int, ...], np.dtype[Any]]:
     """From an image, or from a reader that has read a header."""
     size, lengths = image.GetDimension(), image.GetSize()
     if size > 4:
@@ -145,16 +146,17 @@ def _describe(
         if image.HasMetaDataKey(key)
     }
     is_color = components in (3, 4) and (is_color or _COLOR in fields or dtype == np.uint8)
-    metadata = {
-        "modality": fields.get(_MODALITY, fields.get("0008|0060", "")).strip() or None,
-        "time_step": image.GetSpacing()[3] if size == 4 else None,
-        "time_unit": fields.get(_TIME_UNIT),
-        "color": is_color,
-        "components": bool(channels) and not is_color,
-        "planar": size < 3,
-        "oriented": size >= 3,
-    }
-    return Geometry((*lengths, 1, 1)[:3], affine), metadata, (*lengths[3:], *channels), dtype
+    metadata = Metadata(
+        modality=fields.get(_MODALITY, fields.get("0008|0060", "")).strip() or None,
+        time_step=image.GetSpacing()[3] if size == 4 else None,
+        time_unit=fields.get(_TIME_UNIT),
+        color=is_color,
+        components=bool(channels) and not is_color,
+        planar=size < 3,
+        oriented=size >= 3,
+    )
+    geometry = Geometry.from_axes((*lengths, 1, 1)[:3], affine[:3, :3], affine[:3, 3])
+    return geometry, metadata, (*lengths[3:], *channels), dtype
 
 
 def _stored_of(image: Any, shape: tuple[int, ...]) -> NDArray[Any]:

@@ -163,7 +163,7 @@ def _read_header(path: Path) -> tuple[Any, list[str]]:
 
 def _describe(header: Any, read: Any, notes: list[str]) -> StoredScan:
     lengths, dtype = header.get_data_shape(), header.get_data_dtype()
-    geometry, assumed, oriented = read_geometry(header, (*lengths, 1, 1)[:3])
+    geometry, assumed, oriented = read_geometry(header)
     channels = (len(dtype.names),) if dtype.names else ()
     slope, intercept = (None, None) if channels else header.get_slope_inter()
     is_nifti = isinstance(header, nib.Nifti1Header)
@@ -211,9 +211,8 @@ class _VoxelFile:
         if not self.dtype.itemsize:
             raise ScanError("its voxel type is not supported")
         if not holds_at_least(path, self.end):
-            raise ScanError(
-                f"is truncated: its header claims {' x '.join(map(str, self.shape))} voxels, more than it holds"
-            )
+            claimed = " x ".join(map(str, self.shape))
+            raise ScanError(f"is truncated: its header claims {claimed} voxels, more than it holds")
         self._open: IO[bytes] | None = None
 
     def read_all(self) -> Array:
@@ -234,7 +233,7 @@ class _VoxelFile:
 
     def _read(self, file: Any, offset: int, shape: tuple[int, ...]) -> Array:
         values = np.empty(shape[::-1], self.dtype)
-        room = memoryview(values.reshape(-1).view(np.uint8))
+        room = values.reshape(-1).view(np.uint8).data
         file.seek(offset)
         while len(room):
             count = file.readinto(room[:_READ_BYTES])

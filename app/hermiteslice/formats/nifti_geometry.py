@@ -13,8 +13,9 @@ _SCANNER_CODE = 1
 _FORMS_AGREE = 0.1
 
 
-def read_geometry(header: Any, shape: tuple[int, int, int]) -> tuple[Geometry, list[str], bool]:
+def read_geometry(header: Any) -> tuple[Geometry, list[str], bool]:
     """The geometry, what had to be assumed, and whether the header states an orientation."""
+    shape = (*header.get_data_shape(), 1, 1)[:3]
     forms, notes = {}, []
     for name in ("sform", "qform"):
         if form_code(header, name) > 0:
@@ -25,7 +26,7 @@ def read_geometry(header: Any, shape: tuple[int, int, int]) -> tuple[Geometry, l
     if not forms:
         if notes:
             raise ScanError("; ".join(notes))
-        note = "has neither sform nor qform: used pixdim, centred, with the axes taken as left, anterior, superior"
+        note = "has neither sform nor qform: used pixdim, with the axes towards left, anterior and superior"
         return from_ras(header.get_base_affine(), header, shape), [note], False
     name, geometry = next(iter(forms.items()))
     notes = [f"{note}: used the {name}" for note in notes]
@@ -57,16 +58,16 @@ def form_code(header: Any, name: str) -> int:
 
 def _forms_agree(header: Any) -> bool:
     try:
-        return not read_geometry(header, (*header.get_data_shape(), 1, 1)[:3])[1]
+        return not read_geometry(header)[1]
     except ScanError:
         return False
 
 
-def from_ras(affine: Vector, header: Any, shape: tuple[int, int, int]) -> Geometry:
+def from_ras(affine: Vector, header: Any, shape: tuple[int, ...]) -> Geometry:
     affine = RAS_TO_LPS @ affine
     unit = int(header["xyzt_units"]) % 8 if "xyzt_units" in header else 0
     affine[:3] *= _MILLIMETRES_PER_UNIT.get(unit, 1.0)
     if shape[2] == 1 and not affine[:3, 2].any():  # 2-D images often leave the third axis empty
         normal = np.cross(affine[:3, 0], affine[:3, 1])
         affine[:3, 2] = normal / (np.linalg.norm(normal) or 1)
-    return Geometry(shape, affine)
+    return Geometry.from_axes(shape, affine[:3, :3], affine[:3, 3])

@@ -11,6 +11,12 @@ from ..metadata import Metadata
 from .nifti_geometry import read_geometry, write_geometry
 
 _NIFTI1_LONGEST = 32767
+_HEADER_TYPES: dict[tuple[bool, bool], Any] = {  # by (NIfTI-2, pair)
+    (False, False): nib.Nifti1Header,
+    (False, True): nib.nifti1.Nifti1PairHeader,
+    (True, False): nib.Nifti2Header,
+    (True, True): nib.nifti2.Nifti2PairHeader,
+}
 _KEPT_FIELDS = (
     "intent_code",
     "intent_name",
@@ -41,10 +47,7 @@ def make_header(
     source = metadata.nifti
     shape, dtype, is_vector = file_layout(metadata, shape, dtype)
     wide = isinstance(source, nib.Nifti2Header) or max(shape) > _NIFTI1_LONGEST
-    header = [
-        [nib.Nifti1Header, nib.nifti1.Nifti1PairHeader],
-        [nib.Nifti2Header, nib.nifti2.Nifti2PairHeader],
-    ][wide][pair]()
+    header = _HEADER_TYPES[wide, pair]()
     header.set_data_dtype(dtype)
     header.set_data_shape(shape)
     write_geometry(header, geometry, source)
@@ -82,12 +85,11 @@ def _inherit(header: Any, source: Any, geometry: Geometry, metadata: Metadata) -
         header[name] = source[name]
     if int(source["intent_code"]) in LABEL_INTENTS and not metadata.labels:
         header["intent_code"] = 0
-    header["pixdim"][4 if metadata.time_step is None else 5 :] = source["pixdim"][
-        4 if metadata.time_step is None else 5 :
-    ]
+    further = slice(4 if metadata.time_step is None else 5, None)
+    header["pixdim"][further] = source["pixdim"][further]
     if not metadata.derivation:
         header["descrip"], header["aux_file"] = source["descrip"], source["aux_file"]
-    old = read_geometry(source, (*source.get_data_shape(), 1, 1)[:3])[0]
+    old = read_geometry(source)[0]
     # Comments and label tables still hold. Other extensions (AFNI's, DICOM) repeat the old grid.
     kept = (
         source.extensions

@@ -1,4 +1,4 @@
-"""PNG and TIFF. A picture stays a picture with its exact values; a slice of a scan becomes a PNG to look at."""
+"""PNG and TIFF. A picture keeps its exact values; a slice of a scan becomes a PNG to look at."""
 
 import warnings
 from collections.abc import Iterator

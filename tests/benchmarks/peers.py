@@ -1,0 +1,93 @@
+"""The same lattice, ``out[i] = volume[matrix @ i + offset]``, asked of each peer. Arrays are (z, y, x).
+
+Each function returns a job to time. Turning the array into the peer's own image is not part of the job.
+"""
+
+import numpy as np
+
+from hermite_core.threads import thread_count
+
+
+def simpleitk(volume, matrix, offset, shape, interpolator="sitkLinear"):
+    import SimpleITK as sitk
+
+    sitk.ProcessObject.SetGlobalDefaultNumberOfThreads(thread_count())
+    image, axes = sitk.GetImageFromArray(volume), matrix[::-1, ::-1]
+    spacing = np.linalg.norm(axes, axis=0)
+    grid = offset[::-1].tolist(), spacing.tolist(), (axes / spacing).ravel().tolist()
+    return lambda: sitk.Resample(
+        image, list(shape[::-1]), sitk.Transform(), getattr(sitk, interpolator), *grid
+    )
+
+
+def _vtk_image(volume):
+    from vtkmodules.util.numpy_support import numpy_to_vtk
+    from vtkmodules.vtkCommonCore import vtkSMPTools
+    from vtkmodules.vtkCommonDataModel import vtkImageData
+
+    vtkSMPTools.SetBackend("STDThread")  # the wheel's default backend has one thread
+    vtkSMPTools.Initialize(thread_count())
+    image = vtkImageData()
+    image.SetDimensions(volume.shape[::-1])
+    image.GetPointData().SetScalars(numpy_to_vtk(volume.reshape(-1)))
+    return image
+
+
+def _vtk_interpolator(kind):
+    from vtkmodules.vtkImagingCore import vtkImageInterpolator, vtkImageSincInterpolator
+
+    if kind == "sinc":
+        interpolator = vtkImageSincInterpolator()
+        interpolator.SetWindowHalfWidth(4)  # 8 taps, like the quintic
+        return interpolator
+    interpolator = vtkImageInterpolator()
+    getattr(interpolator, f"SetInterpolationModeTo{kind.title()}")()
+    return interpolator
+
+
+def vtk_reslice(volume, matrix, offset, shape, kind):
+    from vtkmodules.vtkCommonMath import vtkMatrix4x4
+    from vtkmodules.vtkImagingCore import vtkImageReslice
+
+    image, affine, axes = _vtk_image(volume), np.eye(4), vtkMatrix4x4()
+    affine[:3, :3], affine[:3, 3] = matrix[::-1, ::-1], offset[::-1]
+    axes.DeepCopy(affine.ravel())
+
+    def job():
+        reslice = vtkImageReslice()
+        reslice.SetInputData(image)
+        reslice.SetResliceAxes(axes)
+        reslice.SetInterpolator(_vtk_interpolator(kind))
+        reslice.SetOutputSpacing(1, 1, 1)
+        reslice.SetOutputOrigin(0, 0, 0)
+        reslice.SetOutputExtent(0, shape[2] - 1, 0, shape[1] - 1, 0, shape[0] - 1)
+        reslice.Update()
+        return reslice.GetOutput()
+
+    return job
+
+
+def scipy_linear(volume, matrix, offset, shape):
+    from scipy import ndimage
+
+    return lambda: ndimage.affine_transform(volume, matrix, offset, shape, order=1)
+
+
+def splineops_resize(volume, shape, method):
+    from splineops.resize import resize
+
+    axes = [axis for axis in range(3) if shape[axis] != volume.shape[axis]]
+    return lambda: resize(volume, output_size=[shape[axis] for axis in axes], axes=axes, method=method)
+
+
+def as_array(result):
+    """A peer's result as (z, y, x), to check that it did the same job."""
+    if isinstance(result, np.ndarray):
+        return result
+    if hasattr(result, "GetPointData"):
+        from vtkmodules.util.numpy_support import vtk_to_numpy
+
+        return vtk_to_numpy(result.GetPointData().GetScalars()).reshape(result.GetDimensions()[::-1])
+    import SimpleITK as sitk
+
+    return sitk.GetArrayFromImage(result)
