@@ -136,6 +136,7 @@ class Scan:
         center: ArrayLike | None = None,
         *,
         through: ArrayLike | None = None,
+        plane: str | PathLike[str] | None = None,
         up: ArrayLike | None = None,
         slices: int | str = 1,
         step: float | None = None,
@@ -162,6 +163,8 @@ class Scan:
             The middle of the middle plane. By default as near the scan's centre as the plane allows.
         through
             (3, 3): three points on the plane, instead of `normal`.
+        plane
+            A plane file, or a standard plane's name, instead of `normal`. Other options win over the file.
         up
             The direction of the picture's top. By default the head, or the front for axial planes.
         slices, step
@@ -177,13 +180,58 @@ class Scan:
             As for `resample`.
         """
         from .interpolation import Interpolation
-        from .planes import PlaneRequest, StackRequest
+        from .planes import StackRequest
         from .reslicing import reslice_scan
+        from .saved_planes import choose_plane
 
-        plane = PlaneRequest(normal, center, through, up).plane_for(self.geometry)
+        where, slab, thickness = choose_plane(plane, normal, through, center, up, slab, thickness)
         stack = StackRequest(slices, step, spacing, size, slab, thickness, align)
         how = Interpolation(method, profile, labels, guide, dtype, fill, strict=strict)
-        return reslice_scan(self, plane, stack, how)
+        return reslice_scan(self, where.plane_for(self.geometry), stack, how)
+
+    def reslice_curve(
+        self,
+        points: ArrayLike | str | PathLike[str],
+        *,
+        angle: float = 0.0,
+        width: float = 60.0,
+        sections: bool = False,
+        slices: int | str | None = None,
+        step: float | None = None,
+        spacing: float | None = None,
+        slab: str | None = None,
+        thickness: float | None = None,
+        method: "str | hc.Spline" = "quintic",
+        profile: float | str | None = None,
+        labels: bool = False,
+        guide: "Scan | None" = None,
+        dtype: DTypeLike | None = None,
+        fill: float | None = None,
+        strict: bool = False,
+    ) -> "Scan":
+        """Straighten the scan along a Hermite curve. The result has no place in the patient.
+
+        Parameters
+        ----------
+        points
+            (n, 3) positions in order along the curve, or the text file that lists them.
+        angle, width
+            Degrees by which the cut is turned about the curve, and its millimetres from side to side.
+        sections
+            Give cross-sections instead of the lengthwise picture, whose top row is the first point.
+        slices, step
+            How many pictures, or "all", and how far apart. By default one lengthwise picture, or
+            sections from end to end.
+        spacing, slab, thickness, method, profile, labels, guide, dtype, fill, strict
+            As for `reslice`.
+        """
+        from .interpolation import Interpolation
+        from .straightening import CurveRequest, load_curve, straighten_scan
+
+        curve = load_curve(points)
+        request = CurveRequest(curve, angle, width, sections, slices, step, spacing, slab, thickness)
+        how = Interpolation(method, profile, labels, guide, dtype, fill, strict=strict)
+        return straighten_scan(self, request, how)
 
     def sample(self, points: ArrayLike, method: "str | hc.Spline" = "quintic") -> NDArray[Any]:
         """Real values at (n, 3) LPS positions: (n,), or (n, volumes) for 4-D. NaN outside the scan."""

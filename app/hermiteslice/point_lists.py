@@ -1,0 +1,151 @@
+"""Lists of points in text files: one point a line, typed by hand or saved from a spreadsheet."""
+
+import csv
+import re
+import unicodedata
+from collections.abc import Iterable
+from pathlib import Path
+
+import numpy as np
+
+from .errors import ScanError, naming, one_line
+from .formats.staging import staged
+from .geometry import Vector
+from .typed_text import read_text
+
+VERSION = 1
+
+_NUMBER = re.compile(r"[+-]?(\d+[.,]?\d*|[.,]\d+)(e[+-]?\d+)?", re.ASCII | re.IGNORECASE)
+_GROUPED = re.compile(r"[+-]?\d{1,3}((,\d{3})+\.|(\.\d{3})+,|([ ']\d{3})+[.,]?)\d*", re.ASCII)
+_VERSION_LINE = re.compile(r"hermiteslice points\W+version\W+(\d{1,9})", re.IGNORECASE)
+_SYSTEM_LINE = re.compile(r"coordinate(?:s|\W*system)\W+(lps|ras|0|1)\b", re.IGNORECASE)
+_COLUMNS_LINE = re.compile(r"^#\s*(columns\s*=)?", re.IGNORECASE)
+_DASHES = str.maketrans(dict.fromkeys("\u2212\u2013\u2010\u2011", "-") | {"\u200b": ""})
+_MILLIMETRES = {"mm": 1.0, "cm": 10.0, "m": 1000.0}
+_SYSTEMS = {"xyz": None, "lps": "lps", "ras": "ras"}
+
+Row = tuple[int, list[str]]  # a line's number and its cells
+
+
+def read_points(path: Path, *, ras: bool = False) -> Vector:
+    """(n, 3) LPS millimetres. `ras` is for a file that does not say which coordinates it holds."""
+    text = unicodedata.normalize("NFKC", read_text(path)).translate(_DASHES)
+    with naming(path):
+        if (version := _VERSION_LINE.search(text)) and int(version[1]) > VERSION:
+            raise ScanError(f"is a point list of version {version[1]}; a newer hermiteslice reads it")
+        points, system = _parse(text.splitlines())
+        if stated := _SYSTEM_LINE.search(text):
+            system = {"0": "ras", "1": "lps"}.get(stated[1], stated[1].lower())  # digits: 3D Slicer's .fcsv
+        if ras and system == "lps":
+            raise ScanError("says that its points are LPS, but RAS was asked for")
+    return points * (-1, -1, 1) if ras or system == "ras" else points
+
+
+def write_points(points: Vector, path: Path, *, force: bool = False, inputs: Iterable[Path] = ()) -> None:
+    lines = [f"# hermiteslice points, version {VERSION}, coordinates LPS, millimetres", "x,y,z"]
+    lines += [",".join(map(repr, point)) for point in np.asarray(points, dtype=float).tolist()]
+    with staged(path, force=force, inputs=inputs) as stand_in:
+        stand_in.write_text("\n".join(lines) + "\n", encoding="utf-8")
+
+
+def _parse(lines: list[str]) -> tuple[Vector, str | None]:
+    """The points, and the coordinate system that the header names."""
+    rows = [(number, _cells(line)) for number, line in enumerate(lines, 1) if not _is_comment(line)]
+    rows = [row for row in rows if any(row[1])]
+    first = next((n for n, (_, cells) in enumerate(rows) if len(_numeric_columns(cells)) >= 3), None)
+    if first is None:
+        raise ScanError("holds no points: each line needs three numbers, x, y and z")
+    above = lines[: rows[first][0] - 1]
+    headers = (_header(_cells(_COLUMNS_LINE.sub("", line.strip()))) for line in reversed(above))
+    header = next(filter(None, headers), None)
+    # A damaged first point must not pass for a title.
+    while first and _looks_like_a_point(rows[first - 1][1], len(rows[first][1])):
+        first -= 1
+    rows = [row for row in rows[first:] if not _header(row[1])]
+    if header is None:
+        return _unnamed_points(rows), None
+    columns, scales, system, width = header
+    for number, cells in rows:
+        if any(cells[width:]):
+            raise _bad_line(number, cells, "has more values than the header has names")
+    return np.array([_point(row, columns) for row in rows]) * scales, system
+
+
+def _unnamed_points(rows: list[Row]) -> Vector:
+    found = [_numeric_columns(cells) for _, cells in rows]
+    counted = [_number(cells[at[0]]) for (_, cells), at in zip(rows, found, strict=True) if len(at) == 4]
+    if len(rows) > 1 and counted in (list(range(len(rows))), list(range(1, len(rows) + 1))):
+        found = [columns[1:] for columns in found]  # the points are numbered
+    for (number, cells), columns in zip(rows, found, strict=True):
+        if len(columns) > 3:
+            raise _bad_line(number, cells, f"has {len(columns)} numbers; name the columns x, y and z above")
+        if len(columns) < 3 or columns[2] - columns[0] != 2:
+            raise _bad_line(number, cells, "needs three numbers side by side")
+    return np.array([_point(row, columns) for row, columns in zip(rows, found, strict=True)])
+
+
+def _point(row: Row, columns: list[int]) -> list[float]:
+    number, cells = row
+    values = [_number(cells[column]) if column < len(cells) else None for column in columns]
+    point = [value for value in values if value is not None and np.isfinite(value)]
+    if len(point) < 3:
+        raise _bad_line(number, cells, "needs a number for each of x, y and z")
+    return point
+
+
+def _bad_line(number: int, cells: list[str], cause: str) -> ScanError:
+    return ScanError(f"line {number} ({one_line(' | '.join(cells))[:60]}) {cause}")
+
+
+def _is_comment(line: str) -> bool:
+    return line.lstrip(' \t"').startswith(("#", "//"))
+
+
+def _looks_like_a_point(cells: list[str], width: int) -> bool:
+    count = len(_numeric_columns(cells))
+    return count >= 1 and (count == len(cells) or (count >= 2 and len(cells) == width))
+
+
+def _cells(line: str) -> list[str]:
+    """Semicolons, tabs and bars win over commas, which may then be decimal commas."""
+    line = re.sub(r"\s#.*", "", line).strip(" ")
+    line = re.sub(r"^[\[(]+(.*?)[\])]+,?$", r"\1", line)
+    unquoted = re.sub(r'"[^"]*"', '""', line)
+    separator = next((mark for mark in ";|\t" if mark in unquoted.strip().rstrip(";")), None)
+    if separator is None:
+        line, words = line.rstrip(";"), unquoted.split()
+        spaced = len(words) >= 3 and sum(bool(_NUMBER.fullmatch(word.rstrip(","))) for word in words) >= 3
+        if spaced and not any(word.startswith(",") for word in words):
+            return [word.rstrip(",") for word in line.split()]
+        if "," not in unquoted:
+            return [word.strip('"') for word in re.sub(r"\s+(?=[(\[]|mm\b)", "", line).split()]
+    try:
+        cells = next(csv.reader([line], delimiter=separator or ",", skipinitialspace=True), [])
+    except csv.Error:
+        return [line]
+    return [cell.strip().strip("'") for cell in cells]
+
+
+def _number(cell: str) -> float | None:
+    text = cell.removesuffix("mm").strip()
+    if _GROUPED.fullmatch(text):
+        text = re.sub(r"[ ']|[.,](?=.*[.,])", "", text)
+    return float(text.replace(",", ".")) if _NUMBER.fullmatch(text) else None
+
+
+def _numeric_columns(cells: list[str]) -> list[int]:
+    return [column for column, cell in enumerate(cells) if _number(cell) is not None]
+
+
+def _header(cells: list[str]) -> tuple[list[int], list[float], str | None, int] | None:
+    """The columns of the three coordinates, their millimetres per unit, their system, and the width."""
+    words = [re.findall(r"[a-z]+", cell.lower()) for cell in cells]
+    for axes, system in _SYSTEMS.items():
+        named = [[n for n, parts in enumerate(words) if axis in parts] for axis in axes]
+        # A column that is called just "x" wins over one such as "tangent x".
+        columns = [min(found, key=lambda n: len(set(words[n]) - {*_MILLIMETRES})) for found in named if found]
+        if len(set(columns)) == 3:
+            scales = [next((_MILLIMETRES[w] for w in words[n] if w in _MILLIMETRES), 1.0) for n in columns]
+            stated = next((word for word in words[columns[0]] if word in ("lps", "ras")), system)
+            return columns, scales, stated, len(cells)
+    return None
