@@ -60,9 +60,7 @@ class Resampler:
         self.source, self.padding = (scan, None) if picks else scan._without_padding
         self.ranges = None if picks else self.source._stored_range
         if how.refines_slices:
-            from .thick_slices import refine
-
-            self.source = refine(self.source, target, how)
+            self.source = self._refined(target)
 
     @property
     def stored_fill(self) -> float:
@@ -103,7 +101,7 @@ class Resampler:
         scan = self.scan
         metadata = derived_metadata(scan.metadata, scan.geometry, target, self.how, kind, thickness)
         if self.how.dtype is None:
-            return Scan(convert(stored, self.dtype), target, metadata, scan.slope, scan.intercept)
+            return Scan(self.in_output_type(stored), target, metadata, scan.slope, scan.intercept)
         self._warn_of_losses()
         if metadata.padding is not None:
             low, high = np.sort(
@@ -111,7 +109,15 @@ class Resampler:
             )
             unchanged = np.allclose([low, high], np.sort(scan._to_real(np.array(metadata.padding))), atol=0.5)
             metadata = replace(metadata, padding=(low.item(), high.item()) if unchanged else None)
-        return Scan(convert(scan._to_real(stored), self.dtype), target, metadata)
+        return Scan(self.in_output_type(stored), target, metadata)
+
+    def in_output_type(self, stored: Array) -> Array:
+        return convert(stored if self.how.dtype is None else self.scan._to_real(stored), self.dtype)
+
+    def _refined(self, target: Geometry | None) -> Scan:
+        from .thick_slices import refine
+
+        return refine(self.source, target, self.how)
 
     @property
     def _unscales(self) -> bool:
@@ -125,7 +131,8 @@ class Resampler:
             warn(
                 f"values from {real.min():g} to {real.max():g} do not fit in {self.dtype} and were saturated"
             )
-        if self.scan.stored.dtype.kind == "f" and any(np.isnan(part).any() for part in self.scan._volumes()):
+        sheets = (part[..., number] for part in self.scan._volumes() for number in range(part.shape[2]))
+        if self.scan.stored.dtype.kind == "f" and any(np.isnan(sheet).any() for sheet in sheets):
             warn(f"NaN does not exist in {self.dtype} and became 0")
 
     def _each_volume(self, sampling: Sampling, dtype: np.dtype[Any], fill: float) -> Array:

@@ -23,7 +23,10 @@ _CHUNK_VALUES = 1 << 22
 
 
 def reslice_scan(scan: Scan, plane: Plane, stack: StackRequest, how: Interpolation) -> Scan:
-    target = stack.grid_for(scan.geometry, plane)
+    return reslice_onto(scan, stack.grid_for(scan.geometry, plane), stack, how)
+
+
+def reslice_onto(scan: Scan, target: Geometry, stack: StackRequest, how: Interpolation) -> Scan:
     check_output_size(scan.shape, scan.stored.dtype, target, how)
     # Planes are thin however far apart they are: averaging is what a slab is for.
     resampler = Resampler(scan, replace(how, antialias=False), None if stack.slab else target)

@@ -2,10 +2,13 @@
 
 import logging
 from collections.abc import Callable
+from contextlib import suppress
 from typing import Any
 
 import numba
 from numba.core import event
+
+from .caching import KernelCache
 
 # No "nnan" or "ninf": scans hold NaN. No "reassoc": results must not depend on how work is split.
 _FLOAT_FLAGS = {"contract", "nsz"}
@@ -36,10 +39,10 @@ def kernel(function: Callable[..., Any] | None = None, /, **options: Any) -> Any
         return lambda late: kernel(late, **options)
     options = {"nogil": True, "fastmath": _FLOAT_FLAGS, "error_model": "numpy", **options}
     options["no_cfunc_wrapper"] = True  # never used, and it costs compile time
-    try:
-        return numba.njit(cache=True, **options)(function)
-    except RuntimeError:  # neither the install nor the user's cache folder is writable
-        return numba.njit(**options)(function)
+    dispatcher: Any = numba.njit(**options)(function)
+    with suppress(RuntimeError):  # neither the install nor the user's cache folder is writable
+        dispatcher._cache = KernelCache(function)
+    return dispatcher
 
 
 def lean_kernel(function: Callable[..., Any]) -> Any:

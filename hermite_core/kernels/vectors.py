@@ -2,8 +2,6 @@
 
 These are LLVM's portable vector types: they become AVX2, SSE or NEON as the processor allows. The
 compiler cannot find them by itself where taps lie at computed offsets or are converted from integers.
-
-numba's cache does not see edits to this file: delete the ``.nbi`` files after changing it.
 """
 
 from typing import Any

@@ -78,3 +78,7 @@ assert "site" in hc.__file__ and hc.resample([[0.0] * 9, [2.0] * 9], [[0.5], Non
     first, second = (python("-c", code, cwd=site, **places) for _ in range(2))
     assert "mix_rows" in first and "mix_columns" not in first and "sample_lattice" not in first
     assert second == ""
+    for entry in (tmp_path / "cache").rglob("*.nb[ci]"):
+        entry.write_bytes(entry.read_bytes()[:50])
+    after_damage, mended = (python("-c", code, cwd=site, **places) for _ in range(2))
+    assert "mix_rows" in after_damage and mended == ""
