@@ -36,6 +36,10 @@ def find_scans(path: AnyPath) -> list[StoredScan]:
                 from .pictures import open_picture
 
                 return [open_picture(path)]
+            case "zarr":
+                from .ome_zarr import open_ome_zarr
+
+                return open_ome_zarr(path)
             case _:
                 from .dicom import find_dicom_scans
 
@@ -47,7 +51,7 @@ def find_scan(path: AnyPath, series: int | str | None = None) -> StoredScan:
 
 
 def read(path: AnyPath, *, series: int | str | None = None) -> Scan:
-    """Read one scan from a file, a DICOM folder or a zip.
+    """Read one scan from a file, a DICOM folder, a zip or an OME-Zarr folder.
 
     Parameters
     ----------
@@ -102,6 +106,11 @@ def _write_as(
             from .pictures import write_picture
 
             write_picture(scan, path, window)
+        case "zarr":
+            from .ome_zarr import write_ome_zarr
+
+            write_ome_zarr(scan, path)
+            write_sidecars(scan.metadata, scan.geometry, path)
         case _:
             from .dicom import write_dicom_series
 

@@ -18,6 +18,8 @@ EXTENSIONS = {
     ".png": "png",
     ".tiff": "tiff",
     ".tif": "tiff",
+    ".ome.zarr": "zarr",
+    ".zarr": "zarr",
 }
 # What --format takes, and the extension that each gives a file whose name the program chooses.
 FORMAT_EXTENSIONS = {
@@ -28,8 +30,10 @@ FORMAT_EXTENSIONS = {
     "mha": ".mha",
     "png": ".png",
     "tiff": ".tiff",
+    "zarr": ".ome.zarr",
     "dicom": "",
 }
+_ZARR_MARKS = ("zarr.json", ".zgroup", ".zarray")
 
 
 def split_extension(path: Path) -> tuple[str, str]:
@@ -43,7 +47,7 @@ def split_extension(path: Path) -> tuple[str, str]:
 def input_format(path: Path) -> str:
     """DICOM files have any name, so whatever is nothing else is tried as DICOM."""
     if path.is_dir():
-        return "dicom"
+        return "zarr" if any((path / name).is_file() for name in _ZARR_MARKS) else "dicom"
     with path.open("rb") as file:
         if file.read(132)[128:] == b"DICM":  # some scanners call these .img
             return "dicom"
@@ -60,7 +64,7 @@ def output_format(path: Path, format: str | None = None) -> str:
         raise OptionError(f"{path}: format {format} needs a name that ends in {FORMAT_EXTENSIONS[format]}")
     if kind is None and path.suffix:
         raise OptionError(
-            f"{path}: unknown extension {path.suffix}; use .nii.gz, .nii, .nrrd, .mha, .png or .tiff, "
-            "or for a DICOM folder no extension or --format dicom"
+            f"{path}: unknown extension {path.suffix}; use .nii.gz, .nii, .nrrd, .mha, .png, .tiff or "
+            ".ome.zarr, or for a DICOM folder no extension or --format dicom"
         )
     return kind or "dicom"
