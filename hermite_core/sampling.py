@@ -1,6 +1,7 @@
 """The public functions: they check their arguments, settle types, and hand over."""
 
 import operator
+import sys
 from collections.abc import Sequence
 from typing import Any
 
@@ -34,7 +35,8 @@ def resample(
     Parameters
     ----------
     array
-        Numbers of any type and memory order, with any number of axes.
+        Numbers of any type and memory order, with any number of axes. A Dask array gives a Dask array,
+        and nothing is computed until that is.
     coords
         For each axis the wanted positions, or None to keep that axis.
     nodes
@@ -61,6 +63,11 @@ def resample(
     >>> resample(np.arange(8.0) ** 2, [[1.5, 6.5]], antialias=False).round(9).tolist()
     [2.25, 42.25]
     """
+    if isinstance(array, getattr(sys.modules.get("dask.array"), "Array", ())):
+        from .lazy import known_shape, resample_lazily
+
+        targets = grid_targets(known_shape(array), coords, nodes, antialias, gap_ratio, calm_borders)
+        return resample_lazily(array, targets, resolve_method(method), dtype, fill, clip)
     array, method = as_numbers(array), resolve_method(method)
     targets = grid_targets(array.shape, coords, nodes, antialias, gap_ratio, calm_borders)
     return compute_as(

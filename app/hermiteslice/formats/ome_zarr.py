@@ -80,7 +80,9 @@ def write_ome_zarr(scan: Scan, path: Path, depth: int = _CHUNK[0]) -> None:
     for index, volume in zip(np.ndindex(*extra[::-1]), scan._volumes(), strict=True):
         for start, stop in spans(geometry.shape[2], chunk[0]):
             slab = np.ascontiguousarray(scan._to_real(volume[..., start:stop]).T)
-            array[(*index[::-1], slice(start, stop) if spatial == 3 else ...)] = slab[0] if spatial == 2 else slab
+            array[(*index[::-1], slice(start, stop) if spatial == 3 else ...)] = (
+                slab[0] if spatial == 2 else slab
+            )
 
 
 def _zarr() -> Any:
@@ -135,7 +137,9 @@ def _describe(group: Any, path: Path) -> StoredScan:
     if kept and kinds[kept[0]] == "time":
         unit = axes[kept[0]].get("unit")
         step = float(scale[kept[0]]) * _SECONDS.get(unit, 1)
-        metadata = replace(metadata, time_step=step, time_unit="sec" if unit in _SECONDS else _TIME_UNITS.get(unit))
+        metadata = replace(
+            metadata, time_step=step, time_unit="sec" if unit in _SECONDS else _TIME_UNITS.get(unit)
+        )
     facts: dict[str, Any] = {name: one_line(own[name]) for name in _KEPT_TEXT if own.get(name)}
     metadata = replace(metadata, **facts, **{name: bool(own[name]) for name in _KEPT_FLAGS if name in own})
     extra_shape = tuple(array.shape[number] for number in kept)
@@ -218,7 +222,10 @@ def _attributes(scan: Scan, spatial: int) -> dict[str, Any]:
     axes += [{"name": name, "type": "space", "unit": "millimeter"} for name in "zyx"[-spatial:]]
     transformations = [
         {"type": "scale", "scale": scale + geometry.spacing[spatial - 1 :: -1].tolist()},
-        {"type": "translation", "translation": [0.0] * len(extra) + geometry.origin[spatial - 1 :: -1].tolist()},
+        {
+            "type": "translation",
+            "translation": [0.0] * len(extra) + geometry.origin[spatial - 1 :: -1].tolist(),
+        },
     ]
     datasets = [{"path": "0", "coordinateTransformations": transformations}]
     own = {"version": ATTRIBUTES_VERSION, "directions_lps": geometry.directions.T.tolist()}

@@ -1,0 +1,126 @@
+"""Where tasks run: on this machine's cores, or on a dask.distributed cluster."""
+
+import logging
+import queue
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import Future, ThreadPoolExecutor
+from dataclasses import dataclass
+from functools import cache, partial
+from itertools import islice
+from typing import Any, TypeVar
+
+from ..errors import ScanError, missing_extra, one_line
+from .isolation import Outcome, Workers
+from .memory import array_bytes, machine_bytes, share_out
+
+Key = TypeVar("Key")
+Task = Callable[[float], Any]  # takes the bytes that its arrays may use
+
+_CONNECT_SECONDS = 10
+_CLUSTER_BACKLOG = 2000  # enough to feed a large cluster, and for one that grows with demand to grow
+
+
+@dataclass(frozen=True)
+class Resources:
+    jobs: int | None = None
+    threads: int | None = None
+    max_memory: float | None = None
+    scheduler: str | None = None
+
+
+class LocalPool:
+    """Threads that each wait on a worker process. The processes last from one `run` to the next."""
+
+    def __init__(self, resources: Resources) -> None:
+        self._resources, self._workers = resources, Workers()
+        most = share_out(1 << 30, resources.jobs, resources.threads, resources.max_memory).jobs
+        self._threads = ThreadPoolExecutor(most)
+
+    def run(self, tasks: Iterable[tuple[Key, Task]], count: int) -> Iterator[tuple[Key, Outcome]]:
+        shares = share_out(count, self._resources.jobs, self._resources.threads, self._resources.max_memory)
+
+        def submit(task: Task) -> "Future[Outcome]":
+            return self._threads.submit(self._workers.run, partial(task, shares.array_bytes), shares.threads)
+
+        for key, future in _as_they_end(submit, tasks, 4 * shares.jobs):
+            yield key, future.result()
+
+    def close(self) -> None:
+        self._threads.shutdown(wait=False, cancel_futures=True)
+        self._workers.close()
+        self._threads.shutdown()
+
+
+class ClusterPool:
+    """The scheduler places the tasks, and runs those of a lost worker again."""
+
+    def __init__(self, resources: Resources, note: Callable[[str], None]) -> None:
+        try:
+            import distributed
+        except ImportError:
+            raise missing_extra("--scheduler", "dask") from None
+        logging.getLogger("distributed").setLevel(logging.CRITICAL)  # its faults come back as exceptions
+        self._resources = resources
+        try:
+            self._client = distributed.Client(
+                resources.scheduler, timeout=_CONNECT_SECONDS, set_as_default=False
+            )
+        except (OSError, ValueError, TypeError) as error:
+            raise ScanError(f"{resources.scheduler}: no scheduler answers: {one_line(error)}") from None
+        if not self._client.nthreads():
+            note("the scheduler has no workers yet; waiting for them")
+
+    def run(self, tasks: Iterable[tuple[Key, Task]], count: int) -> Iterator[tuple[Key, Outcome]]:
+        from distributed import KilledWorker
+
+        resources = self._resources
+        submit = partial(self._client.get_executor(pure=False).submit, _run_on_cluster, resources)
+        try:
+            for key, future in _as_they_end(submit, tasks, resources.jobs or _CLUSTER_BACKLOG):
+                if isinstance(future.exception(), KilledWorker):
+                    yield key, Outcome(error="each Dask worker that took it was lost")
+                else:
+                    yield key, future.result()
+        except Exception as error:  # the scheduler went, or its workers cannot run this hermiteslice
+            raise ScanError(
+                f"{resources.scheduler}: the cluster failed ({one_line(error)}); "
+                "the same command carries on from here"
+            ) from None
+
+    def close(self) -> None:
+        self._client.close()
+
+
+Pool = LocalPool | ClusterPool
+
+
+def _as_they_end(
+    submit: Callable[[Task], "Future[Outcome]"], tasks: Iterable[tuple[Key, Task]], most: int
+) -> Iterator[tuple[Key, "Future[Outcome]"]]:
+    """At most `most` tasks are under way, so memory does not grow with their number."""
+    waiting, keys = iter(tasks), dict[Future[Outcome], Key]()
+    ended: queue.SimpleQueue[Future[Outcome]] = queue.SimpleQueue()
+    while True:
+        for key, task in islice(waiting, most - len(keys)):
+            future = submit(task)
+            keys[future] = key
+            future.add_done_callback(ended.put)
+        if not keys:
+            return
+        future = ended.get()
+        yield keys.pop(future), future
+
+
+@cache
+def _cluster_workers() -> Workers:
+    return Workers()
+
+
+def _run_on_cluster(resources: Resources, task: Task) -> Outcome:
+    """In a process beside the Dask worker, or one bad scan would take down worker after worker."""
+    from distributed import get_worker
+
+    worker = get_worker()
+    own_share = (worker.memory_manager.memory_limit or machine_bytes()) / worker.state.nthreads
+    budget = array_bytes(resources.max_memory or own_share * 0.8)
+    return _cluster_workers().run(partial(task, budget), resources.threads or 1)
