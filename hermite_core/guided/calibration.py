@@ -6,12 +6,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..axes import Axis, Indices, make_axes
+from ..stack import Slices, Stack
 from ..threads import report_progress, run_tasks
 from .gap import Gap
 from .images import ramp
 from .plain import plain_rows
 from .settings import Settings
-from .stack import Slices, Stack
 from .survey import Survey, finite_mean, survey
 
 _TRIALS = 4
@@ -63,14 +63,18 @@ def calibrate(volume: Slices, nodes: ArrayLike | None = None) -> Settings:
 def _busiest(found: Survey) -> Indices:
     """A few slices, drawn in proportion to how much changes there, since that is where errors arise."""
     running = np.cumsum(found.changes)
-    return np.unique(found.middles[np.searchsorted(running, running[-1] * (np.arange(_TRIALS) + 0.49) / _TRIALS)])
+    return np.unique(
+        found.middles[np.searchsorted(running, running[-1] * (np.arange(_TRIALS) + 0.49) / _TRIALS)]
+    )
 
 
 def _hold_out(volume: Slices, axis: Axis, held_out: Indices, settings: Settings) -> _Trial:
     """Predict each of those slices from every second one around it."""
     firsts = [max(index - 5, (index + 1) % 2) for index in held_out.tolist()]
     # Fetched here, because a file-backed volume may not be safe to read from several threads.
-    blocks = [np.asarray(volume[first : int(index) + 6]) for first, index in zip(firsts, held_out, strict=True)]
+    blocks = [
+        np.asarray(volume[first : int(index) + 6]) for first, index in zip(firsts, held_out, strict=True)
+    ]
     sums = np.zeros((len(blocks), 6))
 
     def predict(number: int) -> None:

@@ -100,7 +100,7 @@ class Gap:
         return between + _OVERSHOOT_KEPT * (total - between)
 
     def _candidates(self, time: float) -> Iterator[tuple[Array, Array]]:
-        """Each path's linear interpolation, and a weight for how well its two ends match. Straight is last."""
+        """Each path's chord, and a weight for how well its two ends match. The straight path is last."""
         for flow in self._flows:
             yield _chord(
                 warp(self._splines[1], flow, -time), warp(self._splines[2], flow, 1 - time), time, 1.0

@@ -40,7 +40,9 @@ def _continued(axis: Axis, extra: int) -> Axis:
         return Axis(axis.length + 2 * extra)
     nodes = np.pad(axis.nodes, extra, mode="reflect", reflect_type="odd")
     bridged = np.pad(np.isin(np.arange(axis.length - 1), axis.bridged), extra, mode="symmetric")
-    return Axis(len(nodes), uneven=(nodes - nodes[0]).tobytes(), bridged=tuple(np.flatnonzero(bridged).tolist()))
+    return Axis(
+        len(nodes), uneven=(nodes - nodes[0]).tobytes(), bridged=tuple(np.flatnonzero(bridged).tolist())
+    )
 
 
 def _gathered(outputs: Indices, taps: Indices, weights: Floats, count: int, length: int) -> Rows:

@@ -1,18 +1,19 @@
 """Resampling a stack of slices: the plain spline first, then each gap corrected along its paths."""
 
 from collections.abc import Callable
+from contextlib import AbstractContextManager
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ..axes import Axis, Floats
 from ..dtypes import Array
+from ..stack import Slices, Stack, checked_axis
 from ..threads import run_tasks, thread_count, use_threads
 from .calibration import calibrate
 from .gap import NEIGHBOURS, Gap, usable_slices
 from .plain import plain_rows
 from .settings import Settings
-from .stack import Slices, Stack, checked_axis
 
 _WORK_BYTES_PER_PIXEL = 320  # of one thread
 _LEAST_WORK_BYTES = 256 << 20
@@ -108,7 +109,13 @@ def _for_each_between(
         for output in np.flatnonzero(between & (cells == cell)).tolist():
             work(gap, cell, output, times[output])
 
-    pixels = max(stack.values.shape[1] * stack.values.shape[2], 1)
-    room = max((stack.values.nbytes + 4 * pixels * len(steps)) // 2, _LEAST_WORK_BYTES)
-    with use_threads(min(thread_count(), max(room // (_WORK_BYTES_PER_PIXEL * pixels), 1))):
+    pixels = stack.shape[1] * stack.shape[2]
+    with threads_within_memory(_WORK_BYTES_PER_PIXEL * pixels, stack.values.nbytes + 4 * pixels * len(steps)):
         run_tasks(fill_gap, np.unique(cells[between]).tolist())
+
+
+def threads_within_memory(bytes_per_thread: int, data_bytes: int) -> AbstractContextManager[None]:
+    """Use no more threads than whose work space fits in half the size of the data."""
+    return use_threads(
+        min(thread_count(), max(max(data_bytes // 2, _LEAST_WORK_BYTES) // bytes_per_thread, 1))
+    )

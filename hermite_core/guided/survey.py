@@ -7,7 +7,7 @@ import numpy as np
 
 from ..axes import Axis, Floats, Indices
 from ..dtypes import Array
-from .stack import Slices
+from ..stack import Slices
 
 _VALUES = 1 << 22
 _PLACES = (16, 256)
@@ -57,7 +57,9 @@ def survey(volume: Slices, axis: Axis) -> Survey:
         slices = np.asarray(volume[start : start + 3], dtype=float)
         across.append(_across(slices, axis.gaps[start : start + 2]))
         lines = [_some_lines(image, start) for image in (slices[1].T, slices[1])]
-        within.append([[finite_mean((part[:, lag:] - part[:, :-lag]) ** 2) for lag in _LAGS] for part in lines])
+        within.append(
+            [[finite_mean((part[:, lag:] - part[:, :-lag]) ** 2) for lag in _LAGS] for part in lines]
+        )
         thinned.append([[_thinning_errors(part, step) for step in _THINNINGS] for part in lines])
     changes, *others = np.array(across).T
     level, variance, width, turning, sloping = np.mean(others, axis=1).tolist()
@@ -84,7 +86,14 @@ def _across(slices: Floats, gaps: Floats) -> list[float]:
         turning = finite_mean(steps[0] * steps[1])
         sloping = (energies[0] * gaps[1] / gaps[0] + energies[1] * gaps[0] / gaps[1]) / 2
     level = finite_mean(slices[1])
-    return [float(np.mean(energies)), level, finite_mean((slices[1] - level) ** 2), gaps.mean(), turning, sloping]
+    return [
+        float(np.mean(energies)),
+        level,
+        finite_mean((slices[1] - level) ** 2),
+        gaps.mean(),
+        turning,
+        sloping,
+    ]
 
 
 def _some_lines(image: Floats, turn: int) -> Floats:

@@ -6,10 +6,10 @@ from typing import Any, Protocol
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..axes import Axis, Floats, make_axes
-from ..dtypes import Array, Output, as_numbers, compute_as
-from ..rows import Rows
-from ..separable import Pass, apply_passes
+from .axes import Axis, Floats, make_axes
+from .dtypes import Array, Output, as_numbers, compute_as
+from .rows import Rows
+from .separable import Pass, apply_passes
 
 
 class Slices(Protocol):
@@ -62,10 +62,15 @@ class Stack:
         return self.values[slices.start - self.first : slices.stop - self.first]
 
     def mix(self, rows: Rows) -> Array:
-        """Weighted sums of slices, in float32, or float64 for float64."""
+        return mix(self.values, Rows(rows.first - self.first, rows.weights))
 
-        def compute(values: Array, output: Output) -> Array:
-            along = Pass.of(Rows(rows.first - self.first, rows.weights), len(values), output)
-            return apply_passes(values, [along, None, None], output)
 
-        return compute_as(compute, self.values, None, np.nan, None)
+def mix(slices: Array, rows: Rows) -> Array:
+    """Weighted sums of slices, in float32, or float64 for float64."""
+
+    def compute(values: Array, output: Output) -> Array:
+        return apply_passes(
+            np.ascontiguousarray(values), [Pass.of(rows, len(values), output), None, None], output
+        )
+
+    return compute_as(compute, as_numbers(slices), None, np.nan, None)
