@@ -57,7 +57,7 @@ def resample_averages(
     axis, steps = checked_axis(volume, nodes, positions, gap_ratio)
     widths, spline = np.asarray(thickness, dtype=float) / axis.step, resolve_method(method)
     if widths.shape not in ((), (axis.length,)) or not (np.isfinite(widths) & (widths > 0)).all():
-        raise ValueError(f"thickness must be above 0, as one number or one for each slice, not {thickness}")
+        raise ValueError(f"thickness must be above 0, as one number or one for each slice, not {thickness!r}")
     if not isinstance(spline, Spline) and spline != "guided":
         raise ValueError(
             f"a slice profile needs method guided, quintic, cubic, compact or linear, not {method}"

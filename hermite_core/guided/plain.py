@@ -32,7 +32,9 @@ def plain_rows(axis: Axis, steps: Floats, compact_share: float = 0.0) -> Rows:
         outputs += [output, output[past]]
         taps += [end, (2 * end - index)[past]]
         weights += [np.where(past, 2 * weight, weight), -weight[past]]
-    return _gathered(*map(np.concatenate, (outputs, taps, weights)), len(steps), axis.length)
+    return _gathered(
+        np.concatenate(outputs), np.concatenate(taps), np.concatenate(weights), len(steps), axis.length
+    )
 
 
 def _continued(axis: Axis, extra: int) -> Axis:

@@ -1,0 +1,1 @@
+"""Ranking interpolation methods on a scan, by predicting slices that were held out of it."""

@@ -1,0 +1,94 @@
+"""The task that every method gets: thick slices made from a scan's own, and the truth to compare with."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..errors import ScanError
+from ..geometry import Vector
+from ..scan import Scan
+from ..thick_slices import axis_nodes, slices_first, thick_axis
+
+Array = NDArray[Any]
+
+AXIS_NAMES = ("column", "row", "slice")
+LEAST_KEPT = 3
+# SimpleITK's windowed sinc takes microseconds for each voxel, so by default only the middle is used.
+_MOST_PIXELS, _MOST_VOXELS, _ENOUGH_KEPT = 256, 2_500_000, 12
+
+
+@dataclass(frozen=True, eq=False)
+class Trial:
+    """Arrays are (slices, rows, columns) float32, and positions are in steps of the thinned axis."""
+
+    axis: int
+    keep: int
+    averaged: bool
+    box: tuple[slice, ...]  # the part of the scan that is used, in its own axis order
+    thick: Array
+    nodes: Vector
+    truth: Array
+    positions: Vector
+    scored: NDArray[np.intp]  # the slices of `truth` that methods did not get
+    known: NDArray[np.bool_]  # False at NaN and padding
+
+    @classmethod
+    def of(cls, scan: Scan, keep: int, *, averaged: bool, axis: int | None, whole: bool) -> "Trial":
+        """Keep every `keep`-th slice of a single volume or, if `averaged`, the mean of each `keep`."""
+        if scan.metadata.labels or scan.metadata.color:
+            raise ScanError("holds labels or colours, and evaluate compares grey values")
+        axis = thick_axis(scan.geometry) if axis is None else axis
+        if averaged and axis == 2 and not scan.geometry.is_even:
+            raise ScanError("has uneven slices, which cannot be averaged into equal thick ones")
+        box = _middle(scan.shape, axis, keep, averaged, whole)
+        truth, known = _real_values(scan, box, slices_first(axis))
+        positions, scored = axis_nodes(scan.geometry, axis)[box[axis]], np.arange(len(truth))
+        if averaged:
+            thick = truth.reshape(-1, keep, *truth.shape[1:]).mean(axis=1)
+            nodes = positions.reshape(-1, keep).mean(axis=1)
+        else:
+            thick, nodes, scored = truth[::keep].copy(), positions[::keep], scored[scored % keep > 0]
+        if not known[scored].any() or np.ptp(truth) == 0:
+            raise ScanError(
+                f"has no varying values to predict{'' if whole else ' in its middle; try --whole'}"
+            )
+        return cls(axis, keep, averaged, box, thick, nodes, truth, positions, scored, known)
+
+    @property
+    def value_range(self) -> float:
+        return float(self.truth.max()) - float(self.truth.min())
+
+
+def _middle(shape: tuple[int, ...], axis: int, keep: int, averaged: bool, whole: bool) -> tuple[slice, ...]:
+    def slices_for(kept: int) -> int:
+        return kept * keep if averaged else (kept - 1) * keep + 1
+
+    kept = shape[axis] // keep if averaged else (shape[axis] - 1) // keep + 1
+    if kept < LEAST_KEPT:
+        needed = slices_for(LEAST_KEPT)
+        raise ScanError(f"keeping 1 {AXIS_NAMES[axis]} in {keep} needs at least {needed}, not {shape[axis]}")
+    lengths = [length if whole else min(length, _MOST_PIXELS) for length in shape[:3]]
+    if not whole:
+        pixels = int(np.prod(np.delete(lengths, axis)))
+        kept = min(kept, max(_MOST_VOXELS // (pixels * keep), _ENOUGH_KEPT))
+    lengths[axis] = slices_for(kept)
+    starts = [(full - length) // 2 for full, length in zip(shape, lengths, strict=False)]
+    return tuple(slice(start, start + length) for start, length in zip(starts, lengths, strict=True))
+
+
+def _real_values(
+    scan: Scan, box: tuple[slice, ...], order: tuple[int, ...]
+) -> tuple[Array, NDArray[np.bool_]]:
+    """Finite values, since SimpleITK's B-spline spreads one NaN everywhere, and which of them are real."""
+    filled, padding = scan._without_padding
+    values = scan._to_real(filled.stored[box]).transpose(order)
+    with np.errstate(over="ignore"):
+        values = np.array(np.abs(values) if values.dtype.kind == "c" else values, np.float32, order="C")
+    known = np.isfinite(values)
+    if not known.all():
+        values[~known] = np.median(values[known]) if known.any() else 0
+    if padding is not None:
+        known &= padding.stored[box].transpose(order) == 0
+    return values, known
