@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .errors import OptionError
-from .geometry import Vector
+from .geometry import Geometry, Vector
 from .orientation import view_axes
 
 MAX_POINTS = 20_000
@@ -47,6 +47,11 @@ class Curve:
     def positions(self, distances: ArrayLike) -> Vector:
         """(..., 3). Past its ends the curve runs straight on."""
         return self.frames(distances)[0]
+
+    def share_inside(self, geometry: Geometry) -> float:
+        grid = geometry.patient_to_grid(self.positions(np.linspace(0, self.length, _STEPS)))
+        low, high = geometry.grid_limits()
+        return float(((grid >= low) & (grid <= high)).all(axis=1).mean())
 
     def frames(self, distances: ArrayLike, angle: float = 0.0) -> tuple[Vector, Vector, Vector]:
         """Positions, and the right and down of the cross-sections there, turned by `angle` degrees."""

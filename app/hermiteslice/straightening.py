@@ -62,7 +62,11 @@ class CurveRequest:
         StackRequest(slices, self.step, self.spacing, slab=self.slab, thickness=self.thickness)
 
     def grid_for(self, source: Geometry) -> Geometry:
+        """The `layout`, once the curve is known to meet the scan."""
         self._check_overlap(source)
+        return self.layout(source)
+
+    def layout(self, source: Geometry) -> Geometry:
         pixel = self.spacing or finest_spacing(source)
         step, length = self.step or self.thickness or pixel, self.curve.length
         across = 2 * _whole_steps(self.width / 2, pixel) + 1  # odd, so that a pixel lies on the curve
@@ -89,13 +93,11 @@ class CurveRequest:
         return (centers + downs * behind[:, None]) + rights * columns[:, None, None]
 
     def _check_overlap(self, source: Geometry) -> None:
-        grid = source.patient_to_grid(self.curve.positions(np.linspace(0, self.curve.length, 1001)))
-        low, high = source.grid_limits()
-        inside = ((grid >= low) & (grid <= high)).all(axis=1)
-        if not inside.any():
+        inside = self.curve.share_inside(source)
+        if not inside:
             raise ScanError("the curve misses the scan (positions are LPS millimetres)")
-        if not inside.all():
-            warn(f"{max(1 - inside.mean(), 0.01):.0%} of the curve lies outside the scan")
+        if inside < 1:
+            warn(f"{max(1 - inside, 0.01):.0%} of the curve lies outside the scan")
 
 
 def straighten_scan(scan: Scan, request: CurveRequest, how: Interpolation) -> Scan:

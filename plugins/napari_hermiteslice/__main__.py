@@ -1,0 +1,38 @@
+"""`python -m napari_hermiteslice`, which is what `hermite view` starts."""
+
+import argparse
+from pathlib import Path
+from typing import Any
+
+
+def open_window(
+    path: Path | None = None, series: str | None = None, overlay: Path | None = None
+) -> tuple[Any, Any]:
+    """napari with the Reformat dock filling it: the viewer and the widget."""
+    import napari
+
+    viewer = napari.Viewer(title="hermiteslice", show=False)
+    dock, workbench = viewer.window.add_plugin_dock_widget("hermiteslice", "Reformat")
+    viewer.window.show()
+    screen = dock.screen().availableGeometry()
+    viewer.window.set_geometry(*screen.getRect())
+    if path is not None:
+        workbench.scans.open([path], series, overlay)
+    return viewer, workbench
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(prog="python -m napari_hermiteslice", description="The reformat viewer.")
+    parser.add_argument("input", nargs="?", type=Path, help="a scan: a file, a DICOM folder or a zip")
+    parser.add_argument("--series", help="which scan of several")
+    parser.add_argument("--overlay", type=Path, help="a label map to lay over the scan")
+    arguments = parser.parse_args()
+    import napari
+
+    viewer, _ = open_window(arguments.input, arguments.series, arguments.overlay)
+    napari.run()
+    del viewer  # napari closes a window that nothing refers to
+
+
+if __name__ == "__main__":
+    main()

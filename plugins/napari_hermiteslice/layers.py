@@ -1,0 +1,160 @@
+"""Scans as napari layers, and layers as scans.
+
+napari shows array slices and cannot draw a tilted or permuted affine. So a layer always lies on a grid
+along the patient's axes, and the scan with its true geometry travels in the layer's metadata.
+napari's axes are (feet, back, left): with its default camera, every view is then radiological.
+"""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from hermiteslice.display import default_window
+from hermiteslice.errors import ScanError
+from hermiteslice.geometry import Geometry, Vector
+from hermiteslice.grids import checked_counts, rounded_count
+from hermiteslice.limits import check_size
+from hermiteslice.metadata import Metadata
+from hermiteslice.orientation import view_axes
+from hermiteslice.scan import Scan
+from hermiteslice.values import looks_like_labels
+
+from .upright import UprightVolume
+
+KEY = "hermiteslice"
+AXIS_LABELS = ("feet", "back", "left")
+# Columns: the patient directions of a layer's last, middle and first spatial axis.
+_FRAME = np.diag([1.0, 1.0, -1.0])
+_ALIGNED = 1e-6
+
+LayerData = tuple[Any, dict[str, Any], str]
+
+
+@dataclass(frozen=True, eq=False)
+class Origin:
+    """The scan behind a layer, and how the layer first showed it."""
+
+    scan: Scan
+    shown: Any
+    placement: Vector
+
+    def __deepcopy__(self, memo: object) -> "Origin":  # duplicating a layer need not copy the scan
+        return self
+
+
+def layer_data(scan: Scan, name: str, *, labels: bool | None = None) -> LayerData:
+    """By default a scan becomes a labels layer if it is marked as one or looks like one."""
+    if labels is None:
+        labels = scan.metadata.labels or (scan.stored.dtype.kind in "iu" and looks_like_labels(scan))
+    grid, frame = _upright_grid(scan)
+    is_flat, is_color = scan.geometry.shape[2] == 1, scan.metadata.color
+    shown = UprightVolume(scan, grid, labels=labels)
+    leading = len(shown.shape) - is_color - (2 if is_flat else 3)
+    spatial = slice(1 if is_flat else 0, 3)
+    scale = [1.0] * leading + grid.spacing[::-1][spatial].tolist()
+    translate = [0.0] * leading + (grid.origin @ frame)[::-1][spatial].tolist()
+    is_in_patient = scan.metadata.oriented and not is_flat
+    options: dict[str, Any] = {
+        "name": name,
+        "scale": scale,
+        "translate": translate,
+        "units": ["pixel"] * leading + ["mm"] * (len(scale) - leading),
+        "axis_labels": ["volume"] * leading + [*(AXIS_LABELS if is_in_patient else "zyx")][spatial],
+    }
+    options["metadata"] = {KEY: Origin(scan, shown, _placement(options, len(scale)))}
+    if labels:
+        return np.array(shown), options, "labels"
+    width, level = default_window(scan)
+    options |= {"contrast_limits": (level - width / 2, level + width / 2), "rgb": is_color}
+    if not is_color:
+        options["colormap"] = "gray_r" if scan.metadata.inverted else "gray"
+    return shown, options, "image"
+
+
+def scan_of_layer(data: Any, options: Mapping[str, Any], kind: str) -> Scan:
+    """The scan that was read, unless the layer has been changed or moved since."""
+    data = data[0] if options.get("multiscale") else data
+    is_color, is_labels = bool(options.get("rgb")), kind == "labels"
+    placement = _placement(options, len(data.shape) - is_color)
+    origin = options.get("metadata", {}).get(KEY)
+    if not isinstance(origin, Origin):
+        oriented = tuple(options.get("axis_labels", ()))[-3:] == AXIS_LABELS
+        return _scan_of_array(data, placement, Metadata(labels=is_labels, color=is_color, oriented=oriented))
+    scan = origin.scan
+    metadata = replace(scan.metadata, labels=is_labels)
+    is_unmoved = placement.shape == origin.placement.shape and np.allclose(
+        placement, origin.placement, 0, 1e-6
+    )
+    if is_unmoved and (data is origin.shown or _same_values(data, origin.shown)):
+        return scan if scan.metadata.labels == is_labels else replace(scan, metadata=metadata)
+    is_flat = len(origin.shown.shape) - scan.metadata.color - (scan._volume_count > 1) == 2
+    metadata = replace(
+        metadata, color=is_color, padding=None, diffusion=None, components=False, nifti=None, acquisition={},
+        oriented=metadata.oriented and (is_unmoved or not is_flat),
+    )  # fmt: skip
+    if is_unmoved and data.shape == origin.shown.shape:
+        return Scan(_scan_order(data, is_color, is_flat), origin.shown.grid, metadata)
+    return _scan_of_array(data, placement, metadata)
+
+
+def _same_values(data: Any, shown: UprightVolume) -> bool:
+    return data.shape == shown.shape and np.array_equal(data, np.asarray(shown), equal_nan=True)
+
+
+def _scan_of_array(data: Any, placement: Vector, metadata: Metadata) -> Scan:
+    count = len(placement) - 1
+    spatial = min(count, 3)
+    if np.abs(placement[count - spatial : count, : count - spatial]).max(initial=0) > _ALIGNED:
+        raise ScanError("the layer's transform mixes time with space, so it has no place in a patient")
+    axes, origin = np.eye(3), np.zeros(3)
+    axes[:spatial, :spatial] = placement[:count, :count][::-1, ::-1][:spatial, :spatial]
+    origin[:spatial] = placement[:count, count][::-1][:spatial]
+    stored = _scan_order(data, metadata.color, count == 2)
+    geometry = Geometry.from_axes(stored.shape[:3], _FRAME @ axes, _FRAME @ origin)
+    return Scan(stored, geometry, replace(metadata, planar=count == 2))
+
+
+def _scan_order(data: Any, is_color: bool, is_flat: bool) -> NDArray[Any]:
+    """From (..., slices, rows, columns, colours) to (columns, rows, slices, ..., colours)."""
+    check_size(data.shape, data.dtype, what="the layer")
+    array = np.asarray(data)
+    array = array.astype(np.float32) if array.dtype == np.float16 else array
+    array = np.asfortranarray(np.moveaxis(array, -1, 0).T if is_color else array.T)
+    return np.expand_dims(array, 2) if is_flat else array
+
+
+def _placement(options: Mapping[str, Any], count: int) -> Vector:
+    """The homogeneous matrix from a layer's indices to napari's world, in millimetres."""
+    from napari.utils.transforms import CompositeAffine
+
+    parts = {name: options[name] for name in ("scale", "translate", "rotate", "shear") if name in options}
+    matrix = (
+        np.array(options.get("affine", np.eye(count + 1)))
+        @ CompositeAffine(**parts, ndim=count).affine_matrix
+    )
+    for axis, unit in enumerate(options.get("units") or ()):
+        if not isinstance(unit, str) and unit.dimensionality == {"[length]": 1}:
+            matrix[axis] *= (1 * unit).to("mm").magnitude
+    return matrix
+
+
+def _upright_grid(scan: Scan) -> tuple[Geometry, Vector]:
+    """The grid that a layer lies on, and its unit axes. It is the scan's own wherever that will do."""
+    source, frame = scan.geometry, _FRAME
+    if source.shape[2] == 1:  # a single image is turned and flipped, but stays in its plane
+        sides = source.directions.T[:2]
+        right, down = view_axes(source.normal)
+        first = sides[int(np.abs(sides @ right).argmax())]
+        first = first * math.copysign(1, first @ right)
+        second = np.cross(source.normal, first)
+        second *= math.copysign(1, second @ down)
+        frame = np.column_stack([first, second, np.cross(first, second)])
+    spacing = 1 / np.linalg.norm(source.inverse[:3, :3] @ frame, axis=0)
+    reach = source.corners(edges=False) @ frame
+    counts = checked_counts(rounded_count(np.ptp(reach, axis=0) / spacing + 1))
+    start = (reach.min(axis=0) + reach.max(axis=0) - spacing * (counts - 1)) / 2
+    return Geometry.from_axes(counts, frame * spacing, frame @ start), frame

@@ -1,0 +1,138 @@
+"""The straightened view of the curve, and its cross-sections."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from hermiteslice.curves import Curve
+from hermiteslice.geometry import Vector
+
+from .frames import Cut
+from .marks import CURVE_COLOR, Captions, Line, Mark
+from .session import Session
+from .viewport import Viewport
+from .views import Drag, View
+
+_ACROSS, _ALONG, _ = np.eye(3)
+_DEGREES_A_STEP = 5
+_DEGREES_A_PIXEL = 0.75
+WIDTHS = (5.0, 1000.0)
+
+
+class CurveView(View):
+    @property
+    def color(self) -> str:
+        return CURVE_COLOR
+
+    @property
+    def has_picture(self) -> bool:
+        return self.session.volume is not None and self.session.curve is not None
+
+    @property
+    def curve(self) -> Curve:
+        assert self.session.curve is not None
+        return self.session.curve
+
+    def zoom(self, factor: float, place: Vector) -> None:
+        self.session.set(curve_width=float(np.clip(self.session.curve_width / factor, *WIDTHS)))
+
+    def turn_to(self, degrees: float) -> None:
+        self.session.set(curve_angle=(degrees + 180) % 360 - 180)
+
+
+class StraightView(CurveView):
+    """The curve runs down the middle, from its first point."""
+
+    def viewport(self) -> Viewport:
+        """The whole length and width."""
+        length, (width, height) = self.curve.length, self.size
+        pixel = max(self.session.curve_width / width, 1.04 * length / height)
+        return Viewport(_ALONG * length / 2, _ACROSS, _ALONG, pixel, self.size)
+
+    def cut(self, density: float = 1.0) -> Cut:
+        """Only the strip that the curve covers."""
+        viewport = self.viewport()
+        pixel = viewport.pixel / density
+        width, height = (max(round(mm / pixel), 1) for mm in (self.session.curve_width, self.curve.length))
+        strip = replace(viewport, pixel=pixel, size=(width, height))
+        return self.session.cut(strip, curve=self.curve, angle=self.session.curve_angle)
+
+    def patient_point(self, place: Vector) -> Vector:
+        across, along, _ = self.viewport().to_patient(place)
+        center, right, _ = self.curve.frames(along, self.session.curve_angle)
+        return center + right * across
+
+    def scroll(self, steps: int) -> None:
+        self.turn_to(self.session.curve_angle + steps * _DEGREES_A_STEP)
+
+    def press(self, place: Vector, tool: str) -> Drag | None:
+        if tool == "window":
+            return self.drag_window(place)
+
+        def drag(to: Vector) -> None:
+            self.session.go_along_curve(self.viewport().to_patient(to)[1])
+
+        drag(place)
+        return drag
+
+    def marks(self) -> list[Mark]:
+        session, viewport = self.session, self.viewport()
+        marks: list[Mark] = []
+        for offset in (-1, 0, 1):
+            along = np.clip(session.curve_position + offset * session.section_gap, 0, self.curve.length)
+            for side in (-1, 1):
+                ends = [(side * share * session.curve_width, along, 0) for share in (0.3, 0.5)]
+                marks.append(Line(viewport.to_screen(np.array(ends)), CURVE_COLOR, faint=offset != 0))
+        return marks
+
+    def captions(self) -> Captions:
+        details = [f"{self.curve.length:.1f} mm long", f"Turned {self.session.curve_angle:z.0f}°"]
+        return Captions(
+            "Straightened", details, [], [*self.slab_and_window(), self.interpolated(self.session.method)]
+        )
+
+
+class SectionView(CurveView):
+    """Perpendicular to the curve, `offset` gaps from the chosen place. It does not turn with the cut."""
+
+    def __init__(self, session: Session, offset: int) -> None:
+        super().__init__(session)
+        self.offset = offset
+
+    @property
+    def distance(self) -> float:
+        wanted = self.session.curve_position + self.offset * self.session.section_gap
+        return float(np.clip(wanted, 0, self.curve.length))
+
+    def viewport(self) -> Viewport:
+        return Viewport(
+            *self.curve.frames(self.distance), self.session.curve_width / min(self.size), self.size
+        )
+
+    def cut(self, density: float = 1.0) -> Cut:
+        return replace(super().cut(density), slab=None, thickness=0.0)
+
+    def scroll(self, steps: int) -> None:
+        self.session.go_along_curve(self.session.curve_position + steps * self.volume.finest)
+
+    def press(self, place: Vector, tool: str) -> Drag | None:
+        if tool == "window":
+            return self.drag_window(place)
+        if tool == "ruler":
+            return self.drag_ruler(place)
+        first = self.session.curve_angle
+        return lambda to: self.turn_to(first + (to - place)[0] * _DEGREES_A_PIXEL)
+
+    def marks(self) -> list[Mark]:
+        """The line along which the straightened view cuts this section."""
+        viewport = self.viewport()
+        center, right, _ = self.curve.frames(self.distance, self.session.curve_angle)
+        reach = np.array([0.25, 0.42])[:, None] * right * self.session.curve_width
+        lines = [
+            Line(viewport.to_screen(center + side * reach), CURVE_COLOR, self.offset != 0) for side in (-1, 1)
+        ]
+        return [*lines, *self.ruler_marks(viewport)]
+
+    def captions(self) -> Captions:
+        letters = self.edge_letters(self.viewport())
+        return Captions(f"{self.distance:.1f} mm", [], [], ["Interpolated"], letters)

@@ -1,0 +1,45 @@
+"""What is drawn over a picture, in screen places."""
+
+from dataclasses import dataclass, field
+
+from hermiteslice.geometry import Vector
+
+VIEW_COLORS = ("#ff6b5e", "#5fd37a", "#58a6ff")
+CURVE_COLOR = "#ffb347"
+RULER_COLOR = "#ffe14d"
+POINT_COLOR = "#e08cff"
+
+
+@dataclass(frozen=True, eq=False)
+class Line:
+    places: Vector  # (n, 2)
+    color: str
+    faint: bool = False
+
+
+@dataclass(frozen=True, eq=False)
+class Dot:
+    place: Vector
+    color: str
+    filled: bool = True
+
+
+@dataclass(frozen=True, eq=False)
+class Tag:
+    place: Vector
+    color: str
+    text: str
+
+
+Mark = Line | Dot | Tag
+
+
+@dataclass(frozen=True)
+class Captions:
+    """The text in a pane's corners and on its edges."""
+
+    title: str
+    details: list[str] = field(default_factory=list)  # under the title
+    top_right: list[str] = field(default_factory=list)
+    bottom_left: list[str] = field(default_factory=list)
+    letters: tuple[str, ...] = ()  # left, right, top, bottom

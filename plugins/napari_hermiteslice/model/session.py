@@ -1,0 +1,194 @@
+"""The state that all views and controls share."""
+
+import logging
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from hermiteslice.curves import Curve
+from hermiteslice.errors import OptionError, ScanError, one_line
+from hermiteslice.geometry import Vector
+from hermiteslice.options import direction, numbers
+from hermiteslice.planes import PlaneRequest
+from hermiteslice.saved_planes import SavedPlane
+from hermiteslice.straightening import DEFAULT_WIDTH
+
+from .crosshair import Crosshair, view_number
+from .frames import Cut, Look
+from .viewport import Viewport
+from .volume import Volume
+
+# With fewer slices than this, a standard plane would show only a sliver of an oblique stack.
+_FEW_SLICES = 8
+
+
+class Session:
+    """Change it through `set` or its other methods, which tell the listeners."""
+
+    def __init__(self) -> None:
+        self.listeners: list[Callable[[], None]] = []
+        self.volume: Volume | None = None
+        self.overlay: Volume | None = None
+        self.crosshair = Crosshair(np.zeros(3))
+        self.active = 0  # the view that keys, saved planes and exports speak of
+        self.focus = np.zeros((3, 3))  # for each view, the point in the middle of its pane
+        self.zoom = np.ones(3)
+        self.fields = np.ones((3, 2))  # for each view, the millimetres that fill its pane at zoom 1
+        self.look = Look((1, 0))
+        self.method, self.rival, self.comparing = "quintic", "linear", False
+        self.slab: str | None = None
+        self.thickness = 10.0
+        self.time = 0
+        self.tool = "crosshair"
+        self.annotated = True
+        self.rulers: list[Vector] = []  # each (2, 3)
+        self.plane_points: list[Vector] = []
+        self.curve_points: list[Vector] = []
+        self.curve: Curve | None = None
+        self.curve_angle, self.curve_width, self.curve_position = 0.0, DEFAULT_WIDTH, 0.0
+        self.section_gap = 5.0
+        self.message = ""  # the latest thing that went wrong
+        self.notice = ""  # the latest thing that went well
+
+    def set(self, **changes: Any) -> None:
+        for name, value in changes.items():
+            getattr(self, name)  # a misspelt name must not pass
+            setattr(self, name, value)
+        for listener in self.listeners:
+            listener()
+
+    @contextmanager
+    def reporting(self) -> Iterator[None]:
+        """What goes wrong inside the block becomes the message. An error that reached Qt could end napari."""
+        try:
+            yield
+        except Exception as error:
+            self.report(error)
+
+    def report(self, error: Exception) -> None:
+        text = one_line(error)
+        if isinstance(error, MemoryError):
+            text = "not enough memory"
+        elif not isinstance(error, ScanError):
+            logging.getLogger(__name__).error("unexpected error", exc_info=error)
+            text = f"unexpected {type(error).__name__}: {text}"
+        if text != self.message:
+            self.set(message=text)
+
+    def show(self, volume: Volume | None, *, same_place: bool = False) -> None:
+        """Another scan of the same place, such as an upsampled one, keeps the planes and the marks."""
+        before, self.volume = self.volume, volume
+        if volume is None:
+            self.set(overlay=None, rulers=[], plane_points=[], curve_points=[], curve=None, comparing=False)
+            return
+        related = before is not None and (same_place or _are_related(before, volume))
+        related = related and before is not None and before.geometry.overlaps(volume.geometry)
+        self.time = min(self.time, volume.time_points - 1) if related else 0
+        if not related:
+            self.rulers, self.plane_points, self.curve_points, self.curve = [], [], [], None
+            self.active, self.slab = view_number(volume.geometry.normal), None
+            self.look = replace(self.look, window=volume.window, inverted=volume.scan.metadata.inverted)
+            self.reset(acquired=volume.geometry.shape[2] < _FEW_SLICES)
+        self.set()
+
+    def reset(self, *, acquired: bool = False) -> None:
+        """Back to the standard planes, or to those of the acquisition, with the whole scan in view."""
+        if self.volume is not None:
+            middle, geometry = self.volume.middle_voxel, self.volume.geometry
+            self.crosshair = Crosshair.along_slices(middle, geometry) if acquired else Crosshair(middle)
+            self.fit()
+
+    def fit(self) -> None:
+        if self.volume is not None:
+            corners = self.volume.geometry.corners()
+            fields = [np.ptp(corners @ np.transpose(self.crosshair.axes(view)), axis=0) for view in range(3)]
+            self.set(fields=np.array(fields), focus=np.tile(corners.mean(axis=0), (3, 1)), zoom=np.ones(3))
+
+    def compare_across_slices(self) -> None:
+        """Methods differ most between slices, so the comparison starts on a view that crosses them."""
+        if self.volume is not None and self.volume.geometry.shape[2] > 1:
+            along = np.abs(self.crosshair.normals @ self.volume.geometry.normal)
+            if along[self.active] > 0.9:
+                self.active = 2 if self.active == 1 else 1
+        self.set(comparing=self.volume is not None)
+
+    def move_to(self, center: Vector) -> None:
+        self.set(crosshair=self.crosshair.moved_to(center))
+
+    def scroll(self, view: int, steps: int) -> None:
+        """Positive steps go away from the viewer."""
+        if self.volume is not None and steps:
+            away = np.cross(*self.crosshair.axes(view))
+            self.move_to(self.volume.scrolled(self.crosshair.center, away, steps))
+
+    def turn(self, view: int, radians: float) -> None:
+        """The crosshair stays where it is in every pane."""
+        before, after = self.crosshair, self.crosshair.turned(view, radians)
+        focus = before.center + (self.focus - before.center) @ before.normals.T @ after.normals
+        focus[view] = self.focus[view]
+        self.set(crosshair=after, focus=focus)
+
+    def set_plane(self, center: ArrayLike, normal: ArrayLike, across: Vector | None = None) -> None:
+        """The view nearest to the plane shows it, and becomes the active one."""
+        point, unit = numbers(center, "the centre", [3]), direction(normal, "the normal")
+        if self.volume is not None:
+            depths = (self.volume.geometry.corners() - point) @ unit
+            if depths.min() > 0 or depths.max() < 0:
+                raise OptionError(f"the plane misses the scan by {np.abs(depths).min():.4g} mm")
+        self.active = view_number(unit)
+        self.crosshair = Crosshair(point).facing(self.active, unit, across)
+        self.fit()
+
+    def add_plane_point(self, point: Vector) -> None:
+        """The third point sets the plane."""
+        points = [*self.plane_points[: len(self.plane_points) % 3], point]
+        if len(points) == 3:
+            assert self.volume is not None
+            normal = PlaneRequest(through=points).plane_for(self.volume.geometry).normal
+            self.set_plane(np.mean(points, axis=0), normal)
+            self.tool = "crosshair"
+        self.set(plane_points=points)
+
+    def saved_plane(self) -> SavedPlane:
+        crosshair = self.crosshair
+        return SavedPlane(
+            crosshair.center,
+            np.cross(*crosshair.axes(self.active)),
+            across=crosshair.normals[(self.active + 1) % 3],
+            slab=self.slab,
+            thickness=self.thickness if self.slab else None,
+        )
+
+    def load_plane(self, plane: SavedPlane) -> None:
+        self.set_plane(plane.center, plane.normal, plane.across)
+        self.set(slab=plane.slab, thickness=plane.thickness or self.thickness)
+
+    def set_curve(self, points: list[Vector]) -> None:
+        """Points that give no curve are refused, and the curve stays as it was."""
+        curve = Curve(points) if len(points) > 1 else None
+        length = 0.0 if curve is None else curve.length
+        share = 0.5 if self.curve is None else self.curve_position / self.curve.length
+        self.set(curve_points=points, curve=curve, curve_position=share * length)
+
+    def go_along_curve(self, distance: float) -> None:
+        if self.curve is not None:
+            self.curve_position = float(np.clip(distance, 0, self.curve.length))
+            self.move_to(self.curve.positions(self.curve_position))
+
+    def cut(self, viewport: Viewport, **changes: Any) -> Cut:
+        assert self.volume is not None
+        thickness = self.thickness if self.slab else 0.0
+        cut = Cut(self.volume, viewport, self.method, self.time, self.slab, thickness, self.overlay)
+        return replace(cut, **changes)
+
+
+def _are_related(first: Volume, second: Volume) -> bool:
+    """Whether they come from the same files, or one was made from the other."""
+    files = [volume.scan.metadata.source_files for volume in (first, second)]
+    same_origin = files[0] == files[1] and (bool(files[0]) or second.name.startswith(first.name))
+    kinds = [(v.scan.metadata.description, v.scan.metadata.oriented) for v in (first, second)]
+    return same_origin and kinds[0] == kinds[1]

@@ -1,0 +1,91 @@
+"""A scan made ready for the screen."""
+
+import threading
+from collections import OrderedDict
+from functools import cached_property
+
+import numpy as np
+
+from hermiteslice.display import Window, default_window
+from hermiteslice.geometry import Geometry, Vector
+from hermiteslice.interpolation import Interpolation
+from hermiteslice.planes import finest_spacing
+from hermiteslice.resampling import Resampler
+from hermiteslice.scan import Scan
+
+_KEPT_RESAMPLERS = 4
+_NOTABLE_TILT = 0.5  # degrees
+_NOTABLE_UNEVENNESS = 1.05
+# A plane that leaves a slice by less than this share of a slice step, anywhere, lies on it.
+_ON_SLICE = 2e-3
+
+
+class Volume:
+    def __init__(self, scan: Scan, name: str = "") -> None:
+        self.scan, self.name = scan, name
+        self.geometry: Geometry = scan.geometry
+        self.finest = finest_spacing(scan.geometry)
+        self._resamplers: OrderedDict[tuple[int, str], Resampler] = OrderedDict()
+        self._lock = threading.Lock()
+
+    @cached_property
+    def window(self) -> Window:
+        return default_window(self.scan)
+
+    @cached_property
+    def warnings(self) -> tuple[str, ...]:
+        """What the reader had to assume, and what is irregular about the slices."""
+        geometry, lines = self.geometry, list(self.scan.metadata.warnings)
+        irregular = [f"tilted by {geometry.tilt:.1f}°"] if geometry.tilt >= _NOTABLE_TILT else []
+        gaps = geometry.slice_gaps
+        if not geometry.is_even and gaps.max() > _NOTABLE_UNEVENNESS * gaps.min():
+            irregular.append(f"unevenly spaced, {gaps.min():.3g} to {gaps.max():.3g} mm apart")
+        if irregular:
+            lines.append(f"the slices are {' and '.join(irregular)}; the views use their true positions")
+        return tuple(lines)
+
+    @property
+    def time_points(self) -> int:
+        return self.scan._volume_count
+
+    def resampler(self, time: int, method: str) -> Resampler:
+        """A first call may take long, above all with `guided`."""
+        key = min(time, self.time_points - 1), method
+        with self._lock:
+            if key not in self._resamplers:
+                is_plain = len(self.scan.shape) == 3 + self.scan.metadata.color
+                scan = self.scan if is_plain else self.scan._volume(key[0])
+                self._resamplers[key] = Resampler(scan, Interpolation(method, antialias=False))
+                if len(self._resamplers) > _KEPT_RESAMPLERS:
+                    self._resamplers.popitem(last=False)
+            self._resamplers.move_to_end(key)
+            return self._resamplers[key]
+
+    @property
+    def middle_voxel(self) -> Vector:
+        return self.geometry.voxel_to_patient(np.array(self.geometry.shape) // 2)
+
+    def slice_at(self, point: Vector, normal: Vector) -> int | None:
+        """The acquired slice that this plane is, if any."""
+        if not self._is_parallel(normal):
+            return None
+        index = self.geometry.patient_to_voxel(point)[2]
+        number = round(index)
+        return number if abs(index - number) < _ON_SLICE and 0 <= number < self.geometry.shape[2] else None
+
+    def scrolled(self, point: Vector, normal: Vector, steps: int) -> Vector:
+        """Along `normal`: from one acquired slice to the next, or else by a voxel. It stays in the scan."""
+        geometry = self.geometry
+        if self._is_parallel(normal):
+            rate = geometry.inverse[2, :3] @ normal
+            index, steps = geometry.patient_to_voxel(point)[2], steps if rate > 0 else -steps
+            start = np.floor(index + _ON_SLICE) if steps > 0 else np.ceil(index - _ON_SLICE)
+            node = geometry.slice_nodes[int(np.clip(start + steps, 0, geometry.shape[2] - 1))]
+            return point + normal * (node - geometry.patient_to_grid(point)[2]) / rate
+        depths = (geometry.corners(edges=False) - point) @ normal
+        voxel = 1 / np.linalg.norm(geometry.inverse[:3, :3] @ normal)
+        return point + normal * np.clip(steps * voxel, depths.min(), depths.max())
+
+    def _is_parallel(self, normal: Vector) -> bool:
+        drift = np.abs(normal @ self.geometry.axes[:, :2]) @ self.geometry.shape[:2]
+        return bool(drift < _ON_SLICE * abs(self.geometry.axes[:, 2] @ self.geometry.normal))

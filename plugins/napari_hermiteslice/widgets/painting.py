@@ -1,0 +1,113 @@
+"""Drawing a picture, its marks and its captions."""
+
+import math
+
+import numpy as np
+from qtpy.QtCore import QPointF, QRectF, Qt
+from qtpy.QtGui import QColor, QFont, QImage, QPainter, QPen, QPolygonF
+
+from ..model.frames import Frame
+from ..model.marks import Captions, Dot, Line, Mark
+from ..model.viewport import Size, Viewport
+
+TEXT_COLOR = "#dfe3e8"
+_QUIET_COLOR = "#a9b0ba"
+_LETTER_COLOR = "#ffd94a"
+_INSET, _LINE_HEIGHT, _FONT_PIXELS = 8, 16, 12
+_SMALLEST_WITH_SCALE = 260
+
+
+def draw_frame(painter: QPainter, frame: Frame, viewport: Viewport) -> None:
+    """While a newer picture is on its way, this one follows the pan and the zoom."""
+    pixels, own = frame.pixels, frame.viewport
+    kind = QImage.Format.Format_Grayscale8 if pixels.ndim == 2 else QImage.Format.Format_RGB888
+    image = QImage(pixels.data, own.size[0], own.size[1], pixels.strides[0], kind)
+    is_parallel = np.allclose([own.right, own.down], [viewport.right, viewport.down])
+    middle = viewport.to_screen(own.center) if is_parallel else np.divide(viewport.size, 2)
+    size = np.multiply(own.size, own.pixel / viewport.pixel)
+    is_scaled = abs(own.pixel * painter.device().devicePixelRatioF() / viewport.pixel - 1) > 1e-6
+    painter.setRenderHint(QPainter.RenderHint.SmoothPixmapTransform, bool(is_scaled))
+    painter.drawImage(QRectF(*np.round(middle - size / 2, 6), *np.round(size, 6)), image)
+
+
+def draw_marks(painter: QPainter, marks: list[Mark]) -> None:
+    for mark in marks:
+        color = QColor(mark.color)
+        if isinstance(mark, Line):
+            color.setAlpha(130 if mark.faint else 220)
+            painter.setPen(QPen(color, 1, Qt.PenStyle.DashLine if mark.faint else Qt.PenStyle.SolidLine))
+            painter.drawPolyline(QPolygonF([QPointF(x, y) for x, y in mark.places.tolist()]))
+        elif isinstance(mark, Dot):
+            painter.setPen(QPen(color, 1))
+            painter.setBrush(color if mark.filled else Qt.BrushStyle.NoBrush)
+            painter.drawEllipse(QPointF(*mark.place), 3, 3)
+        else:
+            _set_font(painter, bold=True)
+            x, y = mark.place + np.array([8, -12])
+            fits = x + painter.fontMetrics().horizontalAdvance(mark.text) < painter.window().width()
+            _text(painter, mark.text, x if fits else x - 16, y, mark.color, 0 if fits else 1)
+
+
+def draw_captions(painter: QPainter, captions: Captions, color: str, size: Size) -> None:
+    width, height = size
+    top, bottom = _INSET + _LINE_HEIGHT / 2, height - _INSET - _LINE_HEIGHT / 2
+    _set_font(painter, bold=True)
+    _text(painter, captions.title, _INSET, top, color)
+    places = (
+        (_INSET, height / 2, 0),
+        (width - _INSET, height / 2, 1),
+        (width / 2, top, 0.5),
+        (width / 2, bottom, 0.5),
+    )
+    for letters, (x, y, anchor) in zip(captions.letters, places, strict=False):
+        _text(painter, letters, x, y, _LETTER_COLOR, anchor)
+    _set_font(painter)
+    for number, line in enumerate(captions.details, 1):
+        _text(painter, line, _INSET, top + number * _LINE_HEIGHT, TEXT_COLOR)
+    for number, line in enumerate(captions.top_right):
+        line = painter.fontMetrics().elidedText(line, Qt.TextElideMode.ElideRight, max(width // 2 - 30, 0))
+        _text(painter, line, width - _INSET, top + number * _LINE_HEIGHT, TEXT_COLOR, 1)
+    for number, line in enumerate(reversed(captions.bottom_left)):
+        _text(painter, line, _INSET, bottom - number * _LINE_HEIGHT, TEXT_COLOR if number else _QUIET_COLOR)
+
+
+def draw_scale_bar(painter: QPainter, viewport: Viewport) -> None:
+    width, height = viewport.size
+    if width < _SMALLEST_WITH_SCALE:
+        return
+    most = 0.22 * width * viewport.pixel
+    decade = 10 ** math.floor(math.log10(most))
+    millimetres = max(step * decade for step in (1, 2, 5) if step == 1 or step * decade <= most)
+    right, y = width - _INSET - 2.5, height - _INSET - 3.5
+    left = right - millimetres / viewport.pixel
+    painter.setPen(QPen(QColor(TEXT_COLOR), 1))
+    painter.drawPolyline(
+        QPolygonF([QPointF(left, y - 5), QPointF(left, y), QPointF(right, y), QPointF(right, y - 5)])
+    )
+    _set_font(painter)
+    _text(painter, f"{millimetres:g} mm", (left + right) / 2, y - 12, TEXT_COLOR, 0.5)
+
+
+def draw_notice(painter: QPainter, text: str, size: Size) -> None:
+    _set_font(painter)
+    painter.setPen(QColor(_QUIET_COLOR))
+    flags = int(Qt.AlignmentFlag.AlignCenter) | int(Qt.TextFlag.TextWordWrap)
+    painter.drawText(QRectF(_INSET, 0, size[0] - 2 * _INSET, size[1]), flags, text)
+
+
+def _set_font(painter: QPainter, *, bold: bool = False) -> None:
+    font = QFont(painter.font())
+    font.setPixelSize(_FONT_PIXELS + bold)
+    font.setBold(bold)
+    painter.setFont(font)
+
+
+def _text(painter: QPainter, text: str, x: float, y: float, color: str, anchor: float = 0) -> None:
+    """`anchor` is the share of the text left of `x`. A dark rim keeps it legible on bone."""
+    metrics = painter.fontMetrics()
+    start = QPointF(round(x - anchor * metrics.horizontalAdvance(text)), round(y + metrics.capHeight() / 2))
+    painter.setPen(QColor("black"))
+    for offset in ((1, 1), (-1, -1), (1, -1), (-1, 1)):
+        painter.drawText(start + QPointF(*offset), text)
+    painter.setPen(QColor(color))
+    painter.drawText(start, text)

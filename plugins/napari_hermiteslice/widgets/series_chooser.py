@@ -1,0 +1,74 @@
+"""Asking which of several scans to open."""
+
+import threading
+
+from qtpy.QtWidgets import (
+    QAbstractItemView,
+    QApplication,
+    QDialog,
+    QDialogButtonBox,
+    QTreeWidget,
+    QTreeWidgetItem,
+    QVBoxLayout,
+    QWidget,
+)
+
+from hermiteslice.formats.stored import StoredScan
+from hermiteslice.orientation import nearest_view
+
+_COLUMNS = ("Series", "Modality", "Description", "Plane", "Voxels", "Spacing (mm)")
+
+
+class SeriesChooser(QDialog):
+    def __init__(self, scans: list[StoredScan], parent: QWidget | None = None) -> None:
+        super().__init__(parent)
+        self.setWindowTitle("Choose the series to open")
+        self._scans, self.table = scans, QTreeWidget()
+        self.table.setHeaderLabels(_COLUMNS)
+        self.table.setRootIsDecorated(False)
+        self.table.setSelectionMode(QAbstractItemView.SelectionMode.ExtendedSelection)
+        self.table.addTopLevelItems([QTreeWidgetItem(_cells(scan)) for scan in scans])
+        for column in range(len(_COLUMNS)):
+            self.table.resizeColumnToContents(column)
+            self.table.setColumnWidth(column, self.table.columnWidth(column) + 16)
+        likeliest = max(range(len(scans)), key=lambda n: (not scans[n].localizer, scans[n].shape[2]))
+        self.table.setCurrentItem(self.table.topLevelItem(likeliest))
+        self.table.itemDoubleClicked.connect(self.accept)
+        buttons = QDialogButtonBox(
+            QDialogButtonBox.StandardButton.Open | QDialogButtonBox.StandardButton.Cancel
+        )
+        buttons.accepted.connect(self.accept)
+        buttons.rejected.connect(self.reject)
+        layout = QVBoxLayout(self)
+        layout.addWidget(self.table)
+        layout.addWidget(buttons)
+        self.resize(760, 320)
+
+    @property
+    def chosen(self) -> list[StoredScan]:
+        return [scan for n, scan in enumerate(self._scans) if self.table.topLevelItem(n).isSelected()]
+
+
+def choose_series(scans: list[StoredScan], parent: QWidget | None = None) -> list[StoredScan]:
+    """Where no dialog can be shown, all of them."""
+    if (
+        not isinstance(QApplication.instance(), QApplication)
+        or threading.current_thread() is not threading.main_thread()
+    ):
+        return scans
+    dialog = SeriesChooser(scans, parent or QApplication.activeWindow())
+    chosen = dialog.chosen if dialog.exec() else []
+    dialog.deleteLater()
+    return chosen
+
+
+def _cells(scan: StoredScan) -> list[str]:
+    metadata = scan.metadata
+    return [
+        "" if scan.series_number is None else str(scan.series_number),
+        metadata.modality or "",
+        metadata.description + " (localizer)" * scan.localizer,
+        nearest_view(scan.geometry.normal) if metadata.oriented else "",
+        " x ".join(map(str, scan.shape)),
+        " x ".join(f"{step:.3g}" for step in scan.geometry.spacing),
+    ]

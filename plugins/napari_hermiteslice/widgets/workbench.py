@@ -1,0 +1,143 @@
+"""The Reformat dock: the panes, and a narrow column of controls."""
+
+from pathlib import Path
+from typing import Any
+
+from napari.utils.notifications import NotificationSeverity, notification_manager
+from qtpy.QtCore import QEvent, Qt, QTimer
+from qtpy.QtWidgets import QDockWidget, QFrame, QHBoxLayout, QScrollArea, QTabWidget, QVBoxLayout, QWidget
+
+from hermiteslice.errors import one_line
+
+from .controls import plain_label
+from .curve_panel import CurvePanel
+from .desk import Desk
+from .display_panel import DisplayPanel
+from .gui_thread import gui_caller
+from .keys import shortcuts
+from .making_panels import ExportPanel, UpsamplePanel
+from .napari_room import NapariRoom
+from .plane_panel import PlanePanel
+from .scan_panel import ScanPanel
+
+_COLUMN_WIDTH = 270
+_HELP = (
+    "Wheel: scroll.  Right drag: window.\nMiddle drag: pan.  Ctrl+wheel: zoom.\n"
+    "Double click: one view.  H: hide lines.\n\nNot a certified medical device."
+)
+
+
+class Workbench(Desk):
+    def __init__(self, napari_viewer: Any) -> None:
+        super().__init__(napari_viewer)
+        self.room, self._wants_room = NapariRoom(self), True
+        self.call_on_gui_thread = gui_caller()
+        self.scans = ScanPanel(self.link, self.jobs, self._toggle_napari)
+        self.display = DisplayPanel(self.session)
+        self.plane, self.curve = PlanePanel(self.session), CurvePanel(self.session)
+        self.upsample = UpsamplePanel(self.link, self.jobs)
+        self.export = ExportPanel(self.link, self.jobs, self.grid)
+        self.tabs = QTabWidget()
+        pages = {"Plane": self.plane, "Curve": self.curve, "Upsample": self.upsample, "Export": self.export}
+        for title, page in pages.items():
+            self.tabs.addTab(page, title)
+        self.tabs.setUsesScrollButtons(False)
+        self.tabs.tabBar().setFocusPolicy(Qt.FocusPolicy.TabFocus)
+        self.tabs.currentChanged.connect(lambda _: self.session.set())
+        self.panels = [self.scans, self.display, *pages.values()]
+        self._tool = self.session.tool
+        self._keys = shortcuts(self.session, self.grid, self.display)
+        self._room_timer = QTimer(self, singleShot=True, interval=0)
+        self._room_timer.timeout.connect(self._settle_room)
+        layout = QHBoxLayout(self)
+        layout.setContentsMargins(0, 0, 0, 0)
+        layout.setSpacing(2)
+        layout.addLayout(self.pictures, 1)
+        layout.addWidget(self._controls())
+        self.setAcceptDrops(True)
+        self.setFocusPolicy(Qt.FocusPolicy.ClickFocus)
+        self.link.viewer.scene.camera.orientation2d = ("down", "right")  # user settings may mirror the canvas
+        notification_manager.notification_ready.connect(self._on_notification)
+
+    def refresh(self) -> None:
+        tool = self.session.tool
+        if tool != self._tool and tool in ("curve", "points"):
+            self.tabs.setCurrentWidget(self.curve if tool == "curve" else self.plane)
+        self._tool = tool
+        super().refresh()
+        for part in (self.display, self.tabs):
+            part.setEnabled(self.session.volume is not None)
+        self.scans.buttons["Layers"].setChecked(not self.room.is_taken)
+
+    def event(self, event: QEvent) -> bool:
+        kind = event.type()
+        if kind == QEvent.Type.ParentChange and isinstance(dock := self.parent(), QDockWidget):
+            dock.topLevelChanged.connect(self._dock_moved)
+        elif kind == QEvent.Type.ParentChange:
+            self.room.give_back()
+        elif kind in (QEvent.Type.Show, QEvent.Type.Hide):
+            self._room_timer.start()
+        return super().event(event)
+
+    def keyPressEvent(self, event: Any) -> None:
+        is_plain = not event.modifiers() & (
+            Qt.KeyboardModifier.ControlModifier | Qt.KeyboardModifier.AltModifier
+        )
+        action = self._keys.get(int(event.key()))
+        if action is None or not is_plain or self.session.volume is None:
+            # Unseen, napari's canvas must not act on stray keys, some of which delete or change layers.
+            event.setAccepted(self.room.is_taken)
+            return
+        self.session.set(message="")
+        with self.session.reporting():
+            action()
+
+    def dragEnterEvent(self, event: Any) -> None:
+        if any(url.isLocalFile() for url in event.mimeData().urls()):
+            event.acceptProposedAction()
+
+    def dropEvent(self, event: Any) -> None:
+        event.setDropAction(Qt.DropAction.CopyAction)  # after a move, the source would delete its files
+        event.accept()
+        with self.session.reporting():
+            self.scans.open([Path(url.toLocalFile()) for url in event.mimeData().urls() if url.isLocalFile()])
+
+    def _controls(self) -> QScrollArea:
+        column, hint = QWidget(), plain_label(_HELP, wrap=True)
+        hint.setObjectName("hint")
+        hint.setContentsMargins(6, 0, 6, 4)
+        layout = QVBoxLayout(column)
+        layout.setContentsMargins(0, 0, 2, 0)
+        layout.setSpacing(4)
+        for part in (self.scans, self.display, self.tabs):
+            layout.addWidget(part)
+        layout.addStretch(1)
+        layout.addWidget(hint)
+        area = QScrollArea(widgetResizable=True, frameShape=QFrame.Shape.NoFrame)
+        area.setHorizontalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAlwaysOff)
+        area.setFocusPolicy(Qt.FocusPolicy.NoFocus)
+        area.setWidget(column)
+        area.setFixedWidth(max(_COLUMN_WIDTH, self.fontMetrics().horizontalAdvance("n") * 36))
+        return area
+
+    def _toggle_napari(self) -> None:
+        self._wants_room = not self.room.is_taken
+        self._settle_room()
+
+    def _dock_moved(self, is_floating: bool) -> None:
+        self._room_timer.start()
+
+    def _settle_room(self) -> None:
+        dock = self.parentWidget()
+        if self._wants_room and isinstance(dock, QDockWidget) and not (dock.isHidden() or dock.isFloating()):
+            self.room.take()
+            self.setFocus()
+        else:
+            self.room.give_back()
+        self.session.set()
+
+    def _on_notification(self, notification: Any) -> None:
+        """napari shows its errors on its canvas, which may be hidden."""
+        if self.room.is_taken and notification.severity == NotificationSeverity.ERROR:
+            text = one_line(notification.message)
+            self.call_on_gui_thread(lambda: self.session.set(message=text))

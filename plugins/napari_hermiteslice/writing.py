@@ -1,0 +1,35 @@
+"""The npe2 writer."""
+
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from hermiteslice.scan import Scan
+
+from .layers import KEY, scan_of_layer
+
+
+def write_image(path: str, data: Any, options: dict[str, Any]) -> list[str]:
+    return _write(path, data, options, "image")
+
+
+def write_labels(path: str, data: Any, options: dict[str, Any]) -> list[str]:
+    return _write(path, data, options, "labels")
+
+
+def _save(scan: Scan, path: Path) -> Path:
+    """A name that ends in .dcm, or has no extension, becomes a folder with a DICOM series."""
+    if path.suffix.lower() != ".dcm":
+        scan.write(path, force=not path.is_dir())  # napari's dialog has asked before replacing a file
+        return path
+    folder = path.with_suffix("")
+    scan.write(folder, format="dicom")  # no dialog has asked about this name, so nothing is replaced
+    return folder
+
+
+def _write(path: str, data: Any, options: dict[str, Any], kind: str) -> list[str]:
+    scan = scan_of_layer(data, options, kind)
+    if KEY not in options.get("metadata", {}) and not scan.metadata.planar:
+        # Such as labels painted over a scan: napari's world is the patient's, so the file keeps the place.
+        scan = replace(scan, metadata=replace(scan.metadata, oriented=True))
+    return [str(_save(scan, Path(path)))]
