@@ -59,7 +59,7 @@ def write_contact_sheets(
         for entry in entries
         if entry.is_done
     }
-    pages = []
+    pages: list[Path] = []
     with reporter.progress("contact sheet", len(files)) as advance:
         for start, stop in spans(len(entries), _COLUMNS * _ROWS):
             shown = entries[start:stop]
@@ -103,7 +103,7 @@ def strip(path: Path, is_labels: bool, image: Path | None, folder: Path, budget:
         pictures = list(map(_overlaid, views, under or [Image.new("RGB", (_VIEW, _VIEW))] * len(views)))
     else:
         pictures = _pictures(views)
-    return Image.fromarray(np.hstack(pictures))
+    return Image.fromarray(np.hstack([np.array(picture) for picture in pictures]))
 
 
 def _first_volume(path: Path, budget: float, folder: Path) -> Scan:
@@ -127,8 +127,9 @@ def _cuts(scan: Scan, grids: list[Geometry], budget: float, folder: Path) -> lis
 
 def _pictures(views: list[Scan]) -> list[Image.Image]:
     stacked = np.concatenate([view.stored for view in views], axis=2)
+    metadata = replace(views[0].metadata, window=None)  # a file's own is often stale, and shows nothing
     window = default_window(
-        replace(views[0], stored=stacked, geometry=Geometry(stacked.shape[:3], np.eye(4)))
+        replace(views[0], stored=stacked, metadata=metadata, geometry=Geometry(stacked.shape[:3], np.eye(4)))
     )
     return [render_slice(view, 0, window, keep_axes=True).convert("RGB") for view in views]
 
@@ -138,7 +139,7 @@ def _overlaid(view: Scan, under: Image.Image) -> Image.Image:
     mixed = _LABEL_OPACITY * _LABEL_COLORS[labels % len(_LABEL_COLORS)] + (1 - _LABEL_OPACITY) * np.array(
         under
     )
-    return Image.fromarray(np.where(labels[..., None] != 0, mixed, under).astype(np.uint8))
+    return Image.fromarray(np.where(labels[..., None] != 0, mixed, np.array(under)).astype(np.uint8))
 
 
 def _page(cells: list[tuple[str, Image.Image | str]]) -> Image.Image:

@@ -47,19 +47,15 @@ class Images:
         folder, words = _folder_words(label.name), _words(_stem(label.name))
         # case_7_liver belongs to case_7 where there is no image of the longer name.
         for length in range(len(words), 0 if words else -1, -1):
+            if any(map(str.isdecimal, "".join(words[length:]))):  # a number may name another case
+                break
             if found := self._by_words.get(folder + words[:length]):
                 cases = {(image.name.parent, _CHANNEL.sub("", _stem(image.name))) for image in found}
-                return Candidates(tuple(found[:_MOST_CANDIDATES]), len(cases) == len(found[:1]))
+                return Candidates(tuple(found[:_MOST_CANDIDATES]), len(cases) == 1)
         near = self._by_folder.get(folder) or self._beside.get(label.name.parent.parent, [])
         if len(near) > _MOST_CANDIDATES:
             return Candidates()
-        return Candidates(tuple(near), len(near) == 1 and not _differ_in_number(label, near[0]))
-
-
-def _differ_in_number(label: Source, image: Source) -> bool:
-    """As the labels of case 2 and the image of case 1 do. A digit after a letter, as in T1w, is no case."""
-    mine, theirs = ({int(n) for n in _words(_stem(each.name)) if n.isdecimal()} for each in (label, image))
-    return bool(mine and theirs and not mine & theirs)
+        return Candidates(tuple(near), len(near) == 1 and set(words) <= set(_words(_stem(near[0].name))))
 
 
 def _stem(name: PurePosixPath) -> str:

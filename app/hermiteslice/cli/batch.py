@@ -88,7 +88,12 @@ def batch(
     from ..batch.request import Batch
 
     with console_for(quiet):
-        planes = {"--plane": plane, "--normal": normal, "--through": through, "--plane-file": plane_file}
+        planes: dict[str, object] = {
+            "--plane": plane,
+            "--normal": normal,
+            "--through": through,
+            "--plane-file": plane_file,
+        }
         where: GridRequest | PlaneRequest
         if all(value is None for value in planes.values()):
             of_planes = {"--center": center, "--up": up, "--slices": slices, "--step": step, "--slab": slab}
@@ -98,7 +103,12 @@ def batch(
             where, stack = parsing.grid_request(spacing, slice_spacing, iso, size, factor, like, align), None
         else:
             parsing.only_one(planes)
-            of_grids = {"--slice-spacing": slice_spacing, "--iso": iso, "--factor": factor, "--like": like}
+            of_grids: dict[str, object] = {
+                "--slice-spacing": slice_spacing,
+                "--iso": iso,
+                "--factor": factor,
+                "--like": like,
+            }
             _refuse(of_grids, "resamples, so it does not go with a plane")
             if saved := plane_file or (plane if plane and names_a_file(plane) else None):
                 middle, top = parsing.lps_point(center, "--center", ras), parsing.lps_point(up, "--up", ras)
@@ -136,7 +146,8 @@ def _run(
     reporter, started = Reporter(say, quiet), time.monotonic()
     if resources.max_memory and resources.max_memory < LEAST_BYTES:
         reporter.warn(
-            f"the program itself takes up to {LEAST_BYTES / 1e6:.0f} MB, so --max-memory bounds only the voxels"
+            f"the program itself takes up to {LEAST_BYTES / 1e6:.0f} MB, "
+            "so --max-memory bounds only the voxels"
         )
     try:
         with _ended_like_ctrl_c():

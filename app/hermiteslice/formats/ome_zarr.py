@@ -135,13 +135,14 @@ def _describe(group: Any, path: Path) -> StoredScan:
         source_files=(path,),
     )
     if kept and kinds[kept[0]] == "time":
-        unit = axes[kept[0]].get("unit")
+        unit = axes[kept[0]].get("unit", "")
         step = float(scale[kept[0]]) * _SECONDS.get(unit, 1)
         metadata = replace(
             metadata, time_step=step, time_unit="sec" if unit in _SECONDS else _TIME_UNITS.get(unit)
         )
     facts: dict[str, Any] = {name: one_line(own[name]) for name in _KEPT_TEXT if own.get(name)}
-    metadata = replace(metadata, **facts, **{name: bool(own[name]) for name in _KEPT_FLAGS if name in own})
+    facts |= {name: bool(own[name]) for name in _KEPT_FLAGS if name in own}
+    metadata = replace(metadata, **facts)
     extra_shape = tuple(array.shape[number] for number in kept)
     dtype = np.dtype(np.uint8) if array.dtype.kind == "b" else array.dtype.newbyteorder("=")
 
@@ -215,7 +216,8 @@ def _attributes(scan: Scan, spatial: int) -> dict[str, Any]:
     if len(extra) > has_channels:
         unit = {short: name for name, short in _TIME_UNITS.items()}.get(metadata.time_unit or "")
         axes.append({"name": "t", "type": "time"} | ({"unit": unit} if unit else {}))
-        scale.append(metadata.time_step if 0 < (metadata.time_step or 0) < math.inf else 1.0)  # type: ignore[arg-type]
+        step = float(metadata.time_step or 0)
+        scale.append(step if 0 < step < math.inf else 1.0)
     if has_channels:
         axes.append({"name": "c", "type": "channel"})
         scale.append(1.0)

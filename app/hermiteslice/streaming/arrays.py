@@ -84,7 +84,8 @@ class SlabArray:
             volume = sum(extra[n][at] * math.prod(self.shape[3 : 3 + n]) for n, at in enumerate(index))
             for start, stop in spans(len(slices), self.depth if slices.step == 1 else 1):
                 slab = self.fetch(volume, slices[start], slices[stop - 1] + 1, slice(rows[0], rows[-1] + 1))
-                result[(..., slice(start, stop), *index)] = slab[within]
+                place: Any = (..., slice(start, stop), *index)
+                result[place] = slab[within]
         return result[tuple(0 if isinstance(pick, int) else slice(None) for pick in picks)]
 
     def _per_axis(self, key: Any) -> list[Any]:

@@ -115,6 +115,8 @@ class Blocks:
         if not self.source.is_even:
             options["nodes"], corner[0] = [self.nodes[0][box[0].start : box[0].stop], None, None], 0
         shape = [len(part) for part in block]
+        if self.is_parallel:
+            return self._on_grid(values, block, corner, options)
         if self.target.is_even:
             offset = self.offset - corner + self.matrix @ [part.start for part in block]
             return hc.sample_affine(values, self.matrix, offset, shape, **options)
@@ -128,6 +130,16 @@ class Blocks:
             ]
         )
 
+    def _on_grid(self, values: Array, block: Box, corner: Vector, options: dict[str, Any]) -> Array:
+        """Each position is worked out as for the whole grid, and so is the same to its last bit."""
+        along = np.abs(self.matrix).argmax(axis=1)
+        coords = [
+            self.offset[axis] + self.matrix[axis, other] * np.array(block[other]) - corner[axis]
+            for axis, other in enumerate(along)
+        ]
+        result = hc.resample(values, coords, **options | {"antialias": self.widths})
+        return result.transpose(np.argsort(along))
+
     def _plane(self, number: int) -> Vector:
         """The first voxel of one of the target's uneven slices, on a source slice if it is near one."""
         corner = self.offset + self.matrix[:, 0] * self.places[0][number]
@@ -140,7 +152,7 @@ def _halves(part: range) -> tuple[range, range]:
     return part[: len(part) // 2], part[len(part) // 2 :]
 
 
-def _held(nodes: Vector, low: float, high: float, margin: int | None) -> range:
+def _held(nodes: Array, low: float, high: float, margin: int | None) -> range:
     """At a border the box is as long as elsewhere, since stencils there reach further inwards."""
     if margin is None:
         return range(len(nodes))

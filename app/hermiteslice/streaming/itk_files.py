@@ -23,8 +23,8 @@ _HEADER_END = re.compile(rb"\r?\n\r?\n|ElementDataFile\s*=[^\n]*\n")
 _PACKED = re.compile(rb"(?mi)^(encoding:\s*gz|CompressedData\s*=\s*T)")
 _BIG_ENDIAN = re.compile(rb"(?mi)^(endian:\s*big|\w*ByteOrderMSB\s*=\s*T)")
 _UNUSUAL = re.compile(
-    rb"(?mi)^(encoding:\s*(?!\s|raw|gz)|(line|byte) ?skip:\s*[^0\s]|HeaderSize\s*=\s*[^0\s]|BinaryData\s*=\s*F"
-    rb"|(data ?file:|ElementDataFile\s*=)\s*(LIST|.*%))"
+    rb"(?mi)^(encoding:\s*(?!\s|raw|gz)|(line|byte) ?skip:\s*[^0\s]|HeaderSize\s*=\s*[^0\s]"
+    rb"|BinaryData\s*=\s*F|(data ?file:|ElementDataFile\s*=)\s*(LIST|.*%))"
 )
 _SIZES = re.compile(rb"(?m)^(sizes: |DimSize = )(.*)$")
 

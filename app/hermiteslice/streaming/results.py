@@ -20,7 +20,6 @@ from ..scan import Scan
 from .arrays import Array, SlabArray, bytes_of, slab_depth
 from .blocks import Blocks
 from .loading import resident_bytes
-from .refining import refined_within, refining_bytes
 from .scans import SlabScan
 
 # Past this size slabs are as fast as the whole, so memory is spared even where there is plenty.
@@ -34,6 +33,11 @@ class Cut:
 
     target: Geometry
     stack: StackRequest | None = None
+
+    @property
+    def sampled(self) -> Geometry | None:
+        """The only grid on which values are needed, if there is one."""
+        return None if self.stack and self.stack.slab else self.target
 
     @property
     def kind(self) -> DerivationKind:
@@ -50,10 +54,12 @@ def cut_within(scan: Scan, cut: Cut, how: Interpolation, budget: float, folder: 
         blocks = Blocks(scan.geometry, target, how.core_method(scan.metadata), how.antialias, itemsize)
         size = bytes_of(shape, dtype)
         needed = max(blocks.cost(blocks.whole()) + size, _OUTPUT_COPIES * size)
-        if (
-            size <= min(_LARGEST_WHOLE_BYTES, max_bytes())
-            and needed + refining_bytes(scan, cut.target, how) <= budget
-        ):
+        if how.refines_slices:
+            from .refining import refining_bytes
+
+            needed += refining_bytes(scan, cut.sampled, how)
+        has_whole_guide = not isinstance(how.guide, SlabScan)
+        if size <= min(_LARGEST_WHOLE_BYTES, max_bytes()) and needed <= budget and has_whole_guide:
             if cut.stack is None:
                 return resample_scan(scan, GridRequest(like=target), how)
             return reslice_onto(scan, target, cut.stack, how)
@@ -77,7 +83,7 @@ class _SlabResampler(Resampler):
 
     def __init__(self, scan: Scan, how: Interpolation, cut: Cut, budget: float, folder: Path) -> None:
         self.cut, self.budget, self.folder = cut, budget, folder
-        super().__init__(scan, how, None if cut.stack and cut.stack.slab else cut.target)
+        super().__init__(scan, how, cut.sampled)
         self.fill = self.stored_fill
 
     def fetch(self, volume: int, start: int, stop: int, rows: slice) -> Array:
@@ -109,6 +115,8 @@ class _SlabResampler(Resampler):
         return self._each_volume(sampling, dtype, self.fill if fill is None else fill)
 
     def _refined(self, target: Geometry | None) -> Scan:
+        from .refining import refined_within
+
         return refined_within(self.source, target, self.how, self.budget, self.folder)
 
     def _of_volume(self, number: int) -> "_SlabResampler":
@@ -123,5 +131,5 @@ def _volume_of(scan: Scan, number: int) -> Scan:
     """Numbered as `Scan._volumes` does, so a colour is a volume too."""
     if isinstance(scan, SlabScan):
         return replace(scan, stored=scan.stored.volume(number))
-    index = np.unravel_index(number, scan.shape[3:], order="F")
-    return replace(scan, stored=scan.stored[(..., *index)])
+    index: Any = (..., *np.unravel_index(number, scan.shape[3:], order="F"))
+    return replace(scan, stored=scan.stored[index])

@@ -36,8 +36,8 @@ def write_within(scan: Scan, path: Path, format: str | None = None, **options: A
     if kind not in ("nifti", "zarr") and extension not in (".nrrd", ".mha"):
         if _WHOLE_COPIES * size > scan.budget:
             raise ScanError(
-                f"the output takes {describe_bytes(size)}, more than the memory limit leaves, and {extension} "
-                "is only written whole; raise --max-memory or choose another --format"
+                f"the output takes {describe_bytes(size)}, more than the memory limit leaves, and "
+                f"{extension} is only written whole; raise --max-memory or choose another --format"
             )
         whole = Scan(scan.stored[...], scan.geometry, scan.metadata, scan.slope, scan.intercept)
         return whole.write(path, format=format, **options)

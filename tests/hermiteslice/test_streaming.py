@@ -1,0 +1,239 @@
+"""A scan that streams through in slabs equals the same scan done in memory."""
+
+import gzip
+import tracemalloc
+from dataclasses import replace
+
+import numpy as np
+import pytest
+import SimpleITK as sitk
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+import hermite_core as hc
+import hermiteslice as hs
+from hermite_core.methods import METHODS
+from hermiteslice.formats import find_scan
+from hermiteslice.formats.stored import StoredScan
+from hermiteslice.grids import GridRequest
+from hermiteslice.interpolation import Interpolation
+from hermiteslice.planes import PlaneRequest, StackRequest
+from hermiteslice.streaming import Cut, cut_within, load_within, write_within
+from hermiteslice.streaming.scans import SlabScan
+from support.scans import OBLIQUE, grid
+
+pytestmark = pytest.mark.filterwarnings("ignore::hermiteslice.ScanWarning")
+SHAPE = (40, 64, 90)
+BUDGET = 2e5  # the scan takes 460 kB
+
+
+def textured(geometry=None, extra=(), dtype=np.int16, **metadata):
+    """Stripes that drift from slice to slice, with noise, and far brighter at one end."""
+    geometry = geometry or grid(SHAPE)
+    x, y, z = np.indices(geometry.shape)
+    clean = (100 + 90 * np.sin((x + 2 * z) / 3) * np.cos((y - z) / 4)) * (1 + z // 60 * (dtype != np.uint8))
+    noise = np.random.default_rng(1).uniform(0, 9, (*geometry.shape, *extra))
+    return hs.Scan(np.asfortranarray((clean.T + noise.T).T, dtype), geometry, hs.Metadata(**metadata))
+
+
+def from_disk(scan, folder, budget=BUDGET):
+    volumes = scan.stored.reshape((*scan.shape[:3], -1), order="F")
+    stored = StoredScan(
+        scan.geometry, scan.metadata, scan.stored.dtype, None, scan.shape[3:], scan.slope, scan.intercept,
+        read_slab=lambda volume, start, stop: volumes[:, :, start:stop, volume],
+    )  # fmt: skip
+    return load_within(stored, budget, folder)
+
+
+def streamed(scan, target, folder, stack=None, budget=BUDGET, **how):
+    result = cut_within(
+        from_disk(scan, folder, budget), Cut(target, stack), Interpolation(**how), budget, folder
+    )
+    assert isinstance(result, SlabScan)
+    return result
+
+
+def assert_same(result, whole, rounding=0.0):
+    """`rounding` is the share of voxels that may differ in their last digit."""
+    values = result.stored[...]
+    assert (values.dtype, values.shape) == (whole.stored.dtype, whole.shape)
+    assert (result.slope, result.intercept) == (whole.slope, whole.intercept)
+    for name in ("derivation", "padding", "slice_thickness", "labels"):
+        assert getattr(result.metadata, name) == getattr(whole.metadata, name)
+    np.testing.assert_allclose(values, whole.stored, rtol=1e-6, atol=1 if values.dtype.kind in "iu" else 1e-4)
+    assert np.mean((values != whole.stored) & ~np.isnan(values)) <= rounding
+
+
+@pytest.mark.parametrize("spacing", [(0, 0, 1.1), (0.8, 2.9, 7)])
+@pytest.mark.parametrize("method", [*METHODS, hc.Spline(4, 2)])
+def test_every_method(method, spacing, tmp_path):
+    scan = textured()
+    whole = scan.resample(spacing, method=method)
+    assert_same(streamed(scan, whole.geometry, tmp_path, method=method), whole)
+
+
+@pytest.mark.parametrize("method", ["quintic", "guided"])
+@pytest.mark.parametrize("gaps", [None, [1] * 40 + [1.5] * 49])
+def test_slice_profile(method, gaps, tmp_path):
+    scan = textured(grid((24, 30, 90), gaps=gaps))
+    whole = scan.resample((0, 0, 1.3), method=method, profile=3)
+    assert_same(streamed(scan, whole.geometry, tmp_path, method=method, profile=3), whole, 1e-4)
+
+
+@pytest.mark.parametrize("method", METHODS)
+def test_every_method_on_an_oblique_grid(method, tmp_path):
+    scan, target = textured(), grid((30, 34, 20), (1.5, 2.5, 9), OBLIQUE)
+    whole = scan.resample(like=target, method=method)
+    assert_same(streamed(scan, target, tmp_path, method=method), whole, 1e-4)
+
+
+@settings(max_examples=8)
+@given(
+    seed=st.integers(0, 999),
+    tilt=st.sampled_from([0, 15]),
+    step=st.sampled_from([1.3, 2.4, 8]),
+    method=st.sampled_from(["quintic", "compact", "linear", "nearest"]),
+)
+def test_tilted_and_uneven_slices(tmp_path_factory, seed, tilt, step, method):
+    gaps = np.repeat(np.random.default_rng(seed).choice([1, 1, 1.5, 6], 30), [1, 5] * 15)[:89]
+    scan = textured(grid(SHAPE, tilt=tilt, gaps=gaps))
+    whole = scan.resample((2, 2, step), method=method)
+    assert_same(streamed(scan, whole.geometry, tmp_path_factory.mktemp("a"), method=method), whole, 1e-4)
+
+
+def test_an_uneven_target(tmp_path):
+    scan, target = textured(), grid((30, 30, 6), gaps=[1, 9, 2.5, 30, 4])
+    assert_same(streamed(scan, target, tmp_path), scan.resample(like=target), 1e-4)
+
+
+def test_padding_air_and_scaling_come_from_the_whole_scan(tmp_path):
+    stored = np.array(textured().stored)
+    stored[:, :, 70:], stored[:5], stored[:, :, :30] = 12, -2000, -2000  # air only at one end
+    scan = hs.Scan(stored, grid(SHAPE), hs.Metadata(padding=(-2000, -2000)), 2.0, -1024.0)
+    target = grid((36, 50, 60), (1.25, 2, 5))
+    for dtype in (None, np.float32):
+        whole = scan.resample(like=target, dtype=dtype)
+        assert whole.values[0, 0, 0] == -1000
+        assert_same(streamed(scan, target, tmp_path, dtype=dtype), whole)
+
+
+def test_nan_stays_local_and_its_loss_is_warned_of(tmp_path):
+    values = np.array(textured(dtype=np.float32).stored)
+    values[20, 30, 80] = np.nan
+    scan = hs.Scan(values, grid(SHAPE))
+    whole = scan.resample((0, 0, 2))
+    assert_same(streamed(scan, whole.geometry, tmp_path), whole)
+    with pytest.warns(hs.ScanWarning, match="NaN"):
+        streamed(scan, whole.geometry, tmp_path, dtype=np.int16)
+
+
+@pytest.mark.parametrize("slab", [None, "mean", "max"])
+def test_reslicing(slab, tmp_path):
+    scan, options = textured(extra=(2,)), {"slices": 3, "spacing": 3, "slab": slab, "thickness": slab and 5}
+    whole = scan.reslice((1, 2, 3), **options)
+    stack = StackRequest(**options)
+    target = stack.grid_for(scan.geometry, PlaneRequest((1, 2, 3)).plane_for(scan.geometry))
+    assert_same(streamed(scan, target, tmp_path, stack), whole, 1e-4)
+
+
+@pytest.mark.parametrize("name", ["a.nii.gz", "a.hdr", "a.nrrd", "a.mha", "a.ome.zarr", "series"])
+@pytest.mark.parametrize("kind", ["scaled", "4-D", "colour"])
+def test_files_equal_those_written_whole(name, kind, tmp_path):
+    if name.endswith("zarr"):
+        pytest.importorskip("zarr", reason="needs the dask extra")
+    small = grid((20, 24, 9))
+    scan = {
+        "scaled": replace(textured(small, modality="CT"), slope=0.5, intercept=-9),
+        "4-D": textured(small, (2,), time_step=2.0, time_unit="sec"),
+        "colour": textured(small, (3,), np.uint8, color=True),
+    }[kind]
+    whole = scan.resample((0, 0, 2))
+    whole.write(tmp_path / "whole" / name)
+    write_within(streamed(scan, whole.geometry, tmp_path, budget=1.5e4), tmp_path / "slabs" / name)
+    expected, found = (hs.read(tmp_path / folder / name) for folder in ("whole", "slabs"))
+    np.testing.assert_array_equal(found.values, expected.values, strict=True)
+    np.testing.assert_array_equal(found.geometry.affine, expected.geometry.affine)
+    assert found.metadata.time_step == expected.metadata.time_step
+    assert sorted(path.name for path in tmp_path.iterdir()) == ["slabs", "whole"]
+
+
+@pytest.mark.parametrize("name", ["a.nii.gz", "a.nrrd", "a.nhdr", "a.mha", "a.mhd", "a.zarr", "series"])
+def test_each_format_is_read_in_slabs(name, tmp_path):
+    if name.endswith("zarr"):
+        pytest.importorskip("zarr", reason="needs the dask extra")
+    scan = textured(grid((20, 24, 9)), (2,))
+    scan.write(tmp_path / name)
+    spilled = load_within(find_scan(tmp_path / name), 1e4, tmp_path)
+    assert isinstance(spilled, SlabScan)
+    np.testing.assert_array_equal(spilled.stored[...], scan.stored)
+    np.testing.assert_array_equal(spilled._volume(1).stored[3:, ::5, 2], scan.stored[3:, ::5, 2, 1])
+
+
+def test_nrrd_as_other_programs_write_it(tmp_path):
+    values = textured(grid((20, 24, 9))).stored.T
+    sitk.WriteImage(sitk.GetImageFromArray(values), tmp_path / "raw.nrrd")
+    header = (
+        b"NRRD0004\r\ntype: short\r\ndimension: 3\r\nsizes: 20 24 9\r\nendian: big\r\nencoding: gzip\r\n\r\n"
+    )
+    data = values.astype(">i2").tobytes()
+    packed = gzip.compress(data[:1001]) + gzip.compress(data[1001:])
+    (tmp_path / "big.nrrd").write_bytes(header + packed)
+    (tmp_path / "short.nrrd").write_bytes(header + packed[:-900])
+    for name in ("raw.nrrd", "big.nrrd"):
+        np.testing.assert_array_equal(
+            load_within(find_scan(tmp_path / name), 1e4, tmp_path).stored[...], values.T
+        )
+    with pytest.raises(hs.ScanError, match="truncated"):
+        load_within(find_scan(tmp_path / "short.nrrd"), 1e4, tmp_path)
+
+
+@pytest.mark.parametrize("how", [{}, {"method": "monotone"}, {"method": "guided"}, {"profile": 3}])
+def test_arrays_stay_within_the_budget(how, tmp_path):
+    scan, budget = textured(grid((96, 96, 900))), 12e6
+    scan.write(tmp_path / "in.nii")
+    textured(grid((96, 96, 16))).resample((0.9, 0, 2), **how)  # compiling is not what is measured
+    target = GridRequest(spacing=(0.9, 0, 2)).grid_for(scan.geometry)
+    target = target.slab(0, 120) if Interpolation(**how).refines_slices else target
+    tracemalloc.start()
+    with hc.use_threads(1):
+        source = load_within(find_scan(tmp_path / "in.nii"), budget, tmp_path)
+        write_within(
+            cut_within(source, Cut(target), Interpolation(**how), budget, tmp_path), tmp_path / "out.nii"
+        )
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert peak < budget < scan.stored.nbytes
+
+
+def test_what_cannot_fit_is_refused_with_its_cause(tmp_path):
+    scan = textured()
+    with pytest.raises(hs.ScanError, match="one output slice"):
+        streamed(scan, GridRequest(spacing=0.1).grid_for(scan.geometry), tmp_path)
+    with pytest.raises(hs.ScanError, match=r"\.tiff is only written whole"):
+        write_within(streamed(scan, scan.geometry, tmp_path), tmp_path / "a.tiff")
+    with pytest.raises(hs.ScanError, match="of disk"):
+        huge = GridRequest(spacing=(0.01, 0.01, 2e-5)).grid_for(scan.geometry)
+        write_within(cut_within(scan, Cut(huge), Interpolation(), 1e9, tmp_path), tmp_path / "a.nii")
+    textured(extra=(3,), dtype=np.uint8, color=True).write(tmp_path / "rgb.nii")
+    with pytest.raises(hs.ScanError, match="only read whole"):
+        load_within(find_scan(tmp_path / "rgb.nii"), BUDGET, tmp_path)
+
+
+@pytest.mark.parametrize("spacing", [(3, 1, 1), (1, 3, 1)])
+def test_guided_along_another_axis_and_with_a_guide(spacing, tmp_path):
+    image = textured(grid(SHAPE, spacing))
+    whole = image.resample(1, method="guided")
+    assert_same(streamed(image, whole.geometry, tmp_path, method="guided"), whole)
+    labels = hs.Scan(image.stored // 80, image.geometry)
+    whole = labels.resample(1, method="guided", labels=True, guide=image)
+    how = {"method": "guided", "labels": True, "guide": from_disk(image, tmp_path)}
+    assert_same(streamed(labels, whole.geometry, tmp_path, **how), whole)
+
+
+@pytest.mark.parametrize("dtype", [np.float64, np.complex64])
+@pytest.mark.parametrize("method", ["quintic", "guided"])
+def test_wide_types(dtype, method, tmp_path):
+    scan = textured(grid((20, 24, 90)), dtype=dtype)
+    scan = hs.Scan(scan.stored * (1 + 2j), scan.geometry) if dtype == np.complex64 else scan
+    whole = scan.resample((0, 0, 1.7), method=method)
+    assert_same(streamed(scan, whole.geometry, tmp_path, method=method), whole)
