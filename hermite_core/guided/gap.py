@@ -1,13 +1,11 @@
 """Interpolating within one gap between slices, along the anatomy's paths."""
 
-from collections.abc import Iterator
-
 import numpy as np
 
 from ..axes import Axis, Floats
 from ..dtypes import Array
 from . import loops
-from .images import blur, spline, warp, warp_all
+from .images import blur, pad, spline, warp, warp_all
 from .paths import find_paths
 from .settings import Settings
 from .spots import find_spots
@@ -17,10 +15,10 @@ NEIGHBOURS = 3  # slices on each side of a gap that its paths depend on
 _SIMILAR_GAPS = 4.0  # a gap that is this many times wider or narrower says nothing about this one
 _LEAST_REACH, _MOST_REACH = 1.5, 40.0
 _MATCH_WINDOW = 1.5
-_PERFECT_MATCH = 1e-7
-_STRAIGHT_VOTES = 2.0  # the straight path counts as this many candidates
-_BEND_SMOOTHING = 1.0  # fine detail does not carry over from the outer slices
-_OVERSHOOT_KEPT = 0.5
+# The candidate paths are three around the steady flow, the detailed flow, and the straight line.
+_VOTES, _STRAIGHT = (4 / 3, 4 / 3, 4 / 3, 1.0, 2.0), 4
+_BEND_GAIN, _BEND_PER_CORRELATION = 1.1, 1.5
+_BEND_SMOOTHING = 0.8  # fine detail does not carry over from the outer slices
 
 
 def usable_slices(axis: Axis, cell: int) -> range:
@@ -55,17 +53,13 @@ class Gap:
         aligned = warp_all(splines, paths.steady, times - 0.5)[six]
 
         self._settings = settings
-        self._ends, self._splines, self._times = (
-            scaled[before : before + 2],
-            splines[six[1:5]],
-            times[six[1:5]],
-        )
+        self._slices, self._splines = scaled[before : before + 2].copy(), splines[before : before + 2].copy()
         self._steady = paths.steady
         # The rougher the scan is across slices, the less one path can be believed.
         self._flows = paths.candidates(doubt=float(np.clip(0.75 - settings.smoothness, 0.2, 1.1)))
         with np.errstate(all="ignore"):
-            self._bend_gain = 1.1 + 1.5 * _slope_correlation(aligned[1:5])
-            self._share = np.nan_to_num(settings.trust * (1 - find_spots(aligned)))
+            self._bends = pad(_bends(aligned[1:5], times[six[1:5]]))
+            self._share = np.nan_to_num(settings.trust * (1 - find_spots(aligned, paths.steady)))
 
     def correct(self, plain: Array, time: float) -> None:
         """Move the plain spline's slice at `time` (0 to 1) towards the one found along the paths."""
@@ -77,9 +71,10 @@ class Gap:
     def labels(self, first: Array, second: Array, time: float) -> Array:
         """The vote of two label slices along the same paths."""
         with np.errstate(all="ignore"):
-            weights = np.stack([weight for _, weight in self._candidates(float(time))])
+            mismatch = np.stack([self._chord(number, time)[1] for number in range(len(_VOTES))])
+            weights = np.array(_VOTES, np.float32)[:, None, None] / (mismatch + loops.PERFECT_MATCH)
             weights = np.nan_to_num(weights * (self._share / weights.sum(axis=0)))
-        weights[-1] += 1 - weights.sum(axis=0)
+        weights[_STRAIGHT] += 1 - weights.sum(axis=0)
         flows = np.nan_to_num(np.concatenate([self._flows, np.zeros_like(self._flows[:1])]))
         out = np.empty(first.shape, first.dtype)
         loops.vote(np.array(first, order="C"), np.array(second, order="C"), flows, weights, float(time), out)
@@ -88,48 +83,36 @@ class Gap:
     def _follow(self, time: float) -> Array:
         """A cubic Hermite piece along the path: the chord between the two slices, plus its bend."""
         total, weights = np.zeros((2, *self._share.shape), np.float32)
-        for chord, weight in self._candidates(time):
-            chord *= weight
-            total += chord
-            weights += weight
+        for number, votes in enumerate(_VOTES):
+            chord, mismatch = self._chord(number, time)
+            loops.add_weighted(chord.ravel(), mismatch.ravel(), votes, total.ravel(), weights.ravel())
         total /= weights
-        along = warp_all(self._splines, self._steady, self._times - time)
-        bend = np.einsum("s,syx->yx", _bend_weights(self._times, time), along)
-        total += self._bend_gain * blur(bend, _BEND_SMOOTHING)
-        between = np.clip(total, np.minimum(along[1], along[2]), np.maximum(along[1], along[2]))
-        return between + _OVERSHOOT_KEPT * (total - between)
+        # The bend is smooth, so it is found once, in the middle of the gap, and moved here.
+        bend = time * (1 - time) ** 2 * self._bends[0] + time**2 * (1 - time) * self._bends[1]
+        total += warp(bend, self._steady, 0.5 - time)
+        return total
 
-    def _candidates(self, time: float) -> Iterator[tuple[Array, Array]]:
-        """Each path's chord, and a weight for how well its two ends match. The straight path is last."""
-        for flow in self._flows:
-            yield _chord(
-                warp(self._splines[1], flow, -time), warp(self._splines[2], flow, 1 - time), time, 1.0
-            )
-        yield _chord(self._ends[0], self._ends[1], time, _STRAIGHT_VOTES)
-
-
-def _chord(first: Array, second: Array, time: float, votes: float) -> tuple[Array, Array]:
-    step = second - first
-    weight = blur(step * step, _MATCH_WINDOW)
-    weight += _PERFECT_MATCH
-    step *= time
-    step += first
-    return step, np.divide(votes, weight, out=weight)
+    def _chord(self, number: int, time: float) -> tuple[Array, Array]:
+        """The linear interpolation along a candidate path, and how badly its two ends match."""
+        if number == _STRAIGHT:
+            ends = self._slices.copy()
+        else:
+            ends = warp_all(self._splines, self._flows[number], np.array([-time, 1 - time]))
+        loops.chord(ends[0].ravel(), ends[1].ravel(), time)
+        return ends[0], blur(ends[1], _MATCH_WINDOW)
 
 
-def _bend_weights(times: Floats, time: float) -> Array:
-    """Weights of four slices for the cubic Hermite piece minus its chord, with three-point slopes."""
-    chord = np.array([0.0, -1, 1, 0])
-    weights = np.zeros(4)
-    if (span := times[1] - times[0]) > 0:
-        weights -= (1 - time) * (chord - np.array([-1, 1, 0, 0]) / span) / (1 + span)
-    if (span := times[3] - times[2]) > 0:
-        weights -= time * (np.array([0, 0, -1, 1]) / span - chord) / (1 + span)
-    return (time * (1 - time) * weights).astype(np.float32)
-
-
-def _slope_correlation(four: Array) -> Array:
-    """Locally, how far the change across the gap carries on in the gaps beside it."""
-    before, across, after = np.diff(four, axis=0)
-    products = blur(np.stack([across * (before + after), across**2 + (before**2 + after**2) / 2]), 3.0)
-    return products[0] / (products[1] + _PERFECT_MATCH)
+def _bends(four: Array, times: Floats) -> Array:
+    """By how much the slope at each end of the gap, from three slices, bends away from the chord."""
+    steps, spans = np.diff(four, axis=0), np.diff(times).tolist()
+    bends = np.zeros_like(steps[:2])
+    if spans[0] > 0:
+        bends[0] = (steps[0] / spans[0] - steps[1]) / (1 + spans[0])
+    if spans[2] > 0:
+        bends[1] = (steps[1] - steps[2] / spans[2]) / (1 + spans[2])
+    # Where the change across the gap carries on beside it, the outer slices can be believed more.
+    before, across, after = steps
+    shared, power = blur(np.stack([across * (before + after), across**2 + (before**2 + after**2) / 2]), 3.0)
+    return blur(bends, _BEND_SMOOTHING) * (
+        _BEND_GAIN + _BEND_PER_CORRELATION * shared / (power + loops.PERFECT_MATCH)
+    )

@@ -19,7 +19,7 @@ def blur(images: Array, sigma: float) -> Array:
 
 
 def halve(images: Array) -> Array:
-    return np.ascontiguousarray(blur(images, 1.0)[..., ::2, ::2])
+    return np.ascontiguousarray(_filtered(images, _gaussian(1.0), row_step=2)[..., ::2])
 
 
 def enlarge(images: Array, shape: tuple[int, ...]) -> Array:
@@ -50,7 +50,7 @@ def spline(images: Array) -> Array:
 def warp(padded: Array, flow: Array, time: float, out: Array | None = None) -> Array:
     """One image, read `time` gaps along the flow from every pixel."""
     out = np.empty(flow.shape[1:], np.float32) if out is None else out
-    loops.warp(padded.reshape(-1), flow, float(time), loops.B_SPLINE, out)
+    loops.warp(padded.reshape(-1), flow, float(time), out)
     return out
 
 
@@ -61,11 +61,11 @@ def warp_all(padded: Array, flow: Array, times: Array) -> Array:
     return out
 
 
-def _filtered(images: Array, taps: Array) -> Array:
-    stack = np.ascontiguousarray(images).reshape(-1, *images.shape[-2:])
-    out = np.empty_like(stack)
-    loops.smooth(stack, taps, out)
-    return out.reshape(images.shape)
+def _filtered(images: Array, taps: Array, row_step: int = 1) -> Array:
+    *others, rows, columns = images.shape
+    out = np.empty((*others, math.ceil(rows / row_step), columns), np.float32)
+    loops.smooth(np.ascontiguousarray(images).reshape(-1), rows, columns, taps, row_step, out.reshape(-1))
+    return out
 
 
 @cache
@@ -73,5 +73,6 @@ def _gaussian(sigma: float) -> Array:
     return _normalised(np.exp(-0.5 * (np.arange(math.ceil(2.5 * sigma) + 1) / sigma) ** 2))
 
 
-def _normalised(taps: Array) -> Array:
-    return (taps / (2 * taps.sum() - taps[0])).astype(np.float32)
+def _normalised(half: Array) -> Array:
+    taps = np.concatenate([half[:0:-1], half])
+    return (taps / taps.sum()).astype(np.float32)

@@ -5,71 +5,117 @@ from numpy import float32 as f32
 
 from ..dtypes import Array
 from ..kernels.compiling import kernel
-from ..kernels.vectors import lane, load, multiply_add, total, zeros
+from ..kernels.vectors import load, multiply_add, store, zeros
+from .bicubic import POINTS, sample_eight
 
 MARGIN = 2  # pixels around an image that `warp` reads
 TINY = f32(1e-12)  # images are scaled to a typical slice-to-slice change of 1
-# Cubic B-spline weights of the four taps, from the third power of the fraction down.
-B_SPLINE = (np.array([[-1, 3, -3, 1], [3, -6, 3, 0], [-3, 0, 3, 0], [1, 4, 1, 0]]) / 6).astype(f32).ravel()
+PERFECT_MATCH = f32(1e-7)
+_BLOCK = 32  # four vectors, so that no sum waits for another
 
 
 @kernel
-def smooth(images: Array, taps: Array, out: Array) -> None:
-    """Filter a stack along rows and columns by symmetric `taps`, given from the centre outwards."""
-    count, rows, columns = images.shape
-    radius = len(taps) - 1
+def _mix_lines(source: Array, starts: Array, taps: Array, target: Array, start: int, count: int) -> None:
+    """Write the weighted sum of the lines of `count` values at `starts` in a flat array."""
+    if count < _BLOCK:
+        for x in range(count):
+            value = f32(0)
+            for tap in range(len(taps)):
+                value += taps[tap] * source[starts[tap] + x]
+            target[start + x] = value
+        return
+    zero, endless = zeros(target, 8), f32(np.inf)
+    for block in range(0, count, _BLOCK):
+        x = min(block, count - _BLOCK)
+        a = b = c = d = zero
+        for tap in range(len(taps)):
+            at, weight = starts[tap] + x, taps[tap]
+            a = multiply_add(weight, load(source, at, zero), a)
+            b = multiply_add(weight, load(source, at + 8, zero), b)
+            c = multiply_add(weight, load(source, at + 16, zero), c)
+            d = multiply_add(weight, load(source, at + 24, zero), d)
+        store(target, start + x, a, -endless, endless)
+        store(target, start + x + 8, b, -endless, endless)
+        store(target, start + x + 16, c, -endless, endless)
+        store(target, start + x + 24, d, -endless, endless)
+
+
+@kernel
+def smooth(images: Array, rows: int, columns: int, taps: Array, step: int, out: Array) -> None:
+    """Filter a flat stack along rows and columns, for every `step`-th row. Borders are repeated."""
+    radius, written = len(taps) // 2, 0
     line = np.empty(columns + 2 * radius, f32)
-    middle = line[radius : radius + columns]
-    for number in range(count):
-        for row in range(rows):
-            centre, result, weight = images[number, row], out[number, row], taps[0]
-            for x in range(columns):
-                middle[x] = weight * centre[x]
-            for tap in range(1, radius + 1):
-                above, below = images[number, max(row - tap, 0)], images[number, min(row + tap, rows - 1)]
-                weight = taps[tap]
-                for x in range(columns):
-                    middle[x] += weight * (above[x] + below[x])
+    starts, shifts = np.empty(len(taps), np.intp), np.empty(len(taps), np.intp)
+    for first in range(0, len(images) // columns, rows):
+        for row in range(0, rows, step):
+            for tap in range(len(taps)):
+                starts[tap], shifts[tap] = (first + min(max(row + tap - radius, 0), rows - 1)) * columns, tap
+            _mix_lines(images, starts, taps, line, radius, columns)
             for x in range(radius):
-                line[x], line[radius + columns + x] = middle[0], middle[columns - 1]
-            weight = taps[0]
-            for x in range(columns):
-                result[x] = weight * middle[x]
-            for tap in range(1, radius + 1):
-                left, right, weight = line[radius - tap :], line[radius + tap :], taps[tap]
-                for x in range(columns):
-                    result[x] += weight * (left[x] + right[x])
+                line[x], line[radius + columns + x] = line[radius], line[radius + columns - 1]
+            _mix_lines(line, shifts, taps, out, written, columns)
+            written += columns
 
 
 @kernel
-def warp(padded: Array, flow: Array, time: float, basis: Array, out: Array) -> None:
+def warp(padded: Array, flow: Array, time: float, out: Array) -> None:
     """``out[p]`` is the B-spline with flat coefficients `padded` at ``p + time * flow[p]``."""
     rows, columns = out.shape
-    stride, scale = columns + 2 * MARGIN, f32(time)
+    stride, scale = np.int32(columns + 2 * MARGIN), f32(time)
     last_row, last_column = f32(rows - 1), f32(columns - 1)
-    cell_y, cell_x = np.empty(columns, np.int32), np.empty(columns, np.int32)
-    part_y, part_x = np.empty(columns, f32), np.empty(columns, f32)
-    zero = zeros(padded, 4)
-    cube, square = load(basis, 0, zero), load(basis, 4, zero)
-    linear, constant = load(basis, 8, zero), load(basis, 12, zero)
+    room = columns + POINTS
+    corners, line = np.zeros(room, np.int32), np.zeros(room, f32)
+    part_y, part_x = np.zeros(room, f32), np.zeros(room, f32)
     for row in range(rows):
-        down, right, result = flow[0, row], flow[1, row], out[row]
         for x in range(columns):
-            at_y, at_x = f32(row) + scale * down[x], f32(np.int32(x)) + scale * right[x]
+            at_y, at_x = f32(row) + scale * flow[0, row, x], f32(np.int32(x)) + scale * flow[1, row, x]
             # Written so that NaN lands inside the image too.
             at_y, at_x = at_y if at_y > 0 else f32(0), at_x if at_x > 0 else f32(0)
             at_y, at_x = at_y if at_y < last_row else last_row, at_x if at_x < last_column else last_column
-            cell_y[x], cell_x[x] = np.int32(at_y), np.int32(at_x)
+            corners[x] = (np.int32(at_y) + MARGIN - 1) * stride + np.int32(at_x) + MARGIN - 1
             part_y[x], part_x[x] = at_y - np.floor(at_y), at_x - np.floor(at_x)
+        for x in range(0, columns, POINTS):
+            sample_eight(padded, stride, corners, part_y, part_x, x, line)
         for x in range(columns):
-            v, u = part_y[x], part_x[x]
-            by_row = multiply_add(v, multiply_add(v, multiply_add(v, cube, square), linear), constant)
-            by_column = multiply_add(u, multiply_add(u, multiply_add(u, cube, square), linear), constant)
-            corner = (cell_y[x] + MARGIN - 1) * stride + cell_x[x] + MARGIN - 1
-            mixed = zero
-            for tap in range(4):
-                mixed = multiply_add(lane(by_row, tap), load(padded, corner + tap * stride, zero), mixed)
-            result[x] = lane(total(multiply_add(by_column, mixed, zero)), 0)
+            out[row, x] = line[x]
+
+
+@kernel
+def chord(first: Array, second: Array, time: float) -> None:
+    """Overwrite two flat images by their linear interpolation and their squared difference."""
+    fraction = f32(time)
+    for at in range(len(first)):
+        step = second[at] - first[at]
+        first[at], second[at] = first[at] + fraction * step, step * step
+
+
+@kernel
+def add_weighted(values: Array, mismatch: Array, votes: float, sums: Array, weights: Array) -> None:
+    """Add flat `values` to a weighted mean, the more the less their `mismatch`."""
+    share = f32(votes)
+    for at in range(len(values)):
+        weight = share / (mismatch[at] + PERFECT_MATCH)
+        sums[at] += weight * values[at]
+        weights[at] += weight
+
+
+@kernel
+def peak_height(images: Array, roundness: float, out: Array) -> None:
+    """Raise `out` to each image's curvature towards zero, less `roundness` times the unevenness of it.
+
+    Those are the sum and the difference of the Hessian's eigenvalues. Images have a pixel of padding.
+    """
+    penalty = f32(roundness)
+    for number in range(len(images)):
+        for row in range(out.shape[0]):
+            above, here, below = images[number, row], images[number, row + 1], images[number, row + 2]
+            for x in range(out.shape[1]):
+                vertical, horizontal = above[x + 1] + below[x + 1], here[x] + here[x + 2]
+                twist = f32(0.5) * (below[x + 2] + above[x] - below[x] - above[x + 2])
+                curvature, uneven = f32(4) * here[x + 1] - vertical - horizontal, vertical - horizontal
+                curvature = curvature if here[x + 1] > 0 else -curvature
+                height = curvature - penalty * np.sqrt(uneven * uneven + twist * twist)
+                out[row, x] = height if height > out[row, x] else out[row, x]
 
 
 @kernel
@@ -143,8 +189,10 @@ def enlarge(images: Array, out: Array) -> None:
             for x in range(columns):
                 line[x] = above[x] + below[x]
             line[columns] = line[columns - 1]
-            for x in range(len(result)):
-                result[x] = f32(0.25) * (line[x >> 1] + line[(x + 1) >> 1])
+            for x in range(len(result) // 2):
+                result[2 * x], result[2 * x + 1] = f32(0.5) * line[x], f32(0.25) * (line[x] + line[x + 1])
+            if len(result) % 2:
+                result[-1] = f32(0.5) * line[columns - 1]
 
 
 @kernel

@@ -4,6 +4,7 @@ A path is a straight line through the middle of a gap. It must fit the slices on
 too: two slices alone cannot tell a structure that moves from one that ends where another begins.
 """
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -15,7 +16,7 @@ from .images import blur, enlarge, halve, pad, warp_all
 _MOST_LEVELS = 6
 _SMALLEST_LEVEL = 4  # pixels along the longer side
 _DETAIL_LEVELS = 2
-_DAMPING = np.array([0.02, 0.01], np.float32)
+_DAMPING = np.array([0.012, 0.007], np.float32)
 _FLOW_SMOOTHING = 0.6
 
 
@@ -38,13 +39,11 @@ class Paths:
     spread: Array  # Cholesky factor (yy, yx, xx) of the uncertainty of `steady`
 
     def candidates(self, doubt: float) -> Array:
-        """Four flows around the steady one, `doubt` times its uncertainty away, and the detailed one."""
-        flows = np.stack([self.steady] * 4 + [self.detailed])
-        step = self.spread * np.float32(doubt)
-        flows[0] += step[:2]
-        flows[1] -= step[:2]
-        flows[2, 1] += step[2]
-        flows[3, 1] -= step[2]
+        """Three flows around the steady one, `doubt` times its uncertainty away, then the detailed one."""
+        flows = np.stack([self.steady] * 3 + [self.detailed])
+        for flow, angle in zip(flows, np.radians([15, 135, 255]).tolist(), strict=False):
+            flow += doubt * math.cos(angle) * self.spread[:2]
+            flow[1] += doubt * math.sin(angle) * self.spread[2]
         return flows
 
 
@@ -64,7 +63,7 @@ def find_paths(slices: Array, times: Array, reach: Array) -> Paths:
             steady, spread = _refine(padded, times, steady, level_reach, _STEADY)
         if level < _DETAIL_LEVELS:
             detailed = 2 * enlarge(detailed, shape)
-            for _ in range(2):
+            for _ in range(2 if level else 1):
                 detailed, _spread = _refine(padded, times, detailed, level_reach, _DETAILED)
         else:
             detailed = steady

@@ -17,6 +17,7 @@ from .settings import Settings
 
 _WORK_BYTES_PER_PIXEL = 320  # of one thread
 _LEAST_WORK_BYTES = 256 << 20
+_REUSED_BYTES = 31 << 20
 
 
 def resample_slices(
@@ -109,6 +110,9 @@ def _for_each_between(
         for output in np.flatnonzero(between & (cells == cell)).tolist():
             work(gap, cell, output, times[output])
 
+    # Once it has freed a block this large, glibc reuses smaller ones instead of mapping fresh pages for
+    # each, which would take a fifth of the time. The block is never touched.
+    np.empty(_REUSED_BYTES, np.uint8)
     pixels = stack.shape[1] * stack.shape[2]
     with threads_within_memory(_WORK_BYTES_PER_PIXEL * pixels, stack.values.nbytes + 4 * pixels * len(steps)):
         run_tasks(fill_gap, np.unique(cells[between]).tolist())

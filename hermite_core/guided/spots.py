@@ -7,30 +7,34 @@ blur it, so the plain spline is used there.
 import numpy as np
 
 from ..dtypes import Array
-from .images import blur, enlarge, halve, ramp
+from . import loops
+from .images import blur, enlarge, halve, pad, ramp, warp
 
-_LEVELS = 4  # spots of up to about 30 pixels across
 _SPOT_SIGMA = 1.2
-_ROUNDNESS = 2.5  # how much unequal curvatures count against a spot: edges and vessels are not spots
+_ROUNDNESS = 3.5  # how much unequal curvatures count against a spot: edges and vessels are not spots
 _STANDS_OUT = (3.0, 4.5)  # times the mismatch around it: from ignored to wholly protected
 _QUIET = 1e-4  # squared mismatch that counts as none
-_MARGIN_SIGMA, _MARGIN_GAIN = 2.0, 6.0
+# The margin around a spot's centre, for each halving of the image: up to spots of about 30 pixels.
+_MARGIN_SIGMA, _MARGIN_GAINS = 2.0, (14.0, 12.0, 6.0, 4.0)
 
 
-def find_spots(along_paths: Array) -> Array:
-    """From 0 to 1 where there is a spot in either of the middle two of six slices aligned along paths."""
+def find_spots(along_paths: Array, flow: Array) -> Array:
+    """From 0 to 1 where there is a spot in either of the middle two of six slices aligned by `flow`."""
     shape = along_paths.shape[1:]
     passing = np.stack([along_paths[at] - _median_of_five(*along_paths[at - 2 : at + 3]) for at in (2, 3)])
     mismatch = np.diff(along_paths[1:5], axis=0)
+    if np.isnan(passing.sum() + mismatch.sum()):  # coarse levels would spread NaN far
+        passing, mismatch = np.nan_to_num(passing), np.nan_to_num(mismatch)
     found = np.zeros(shape, np.float32)
-    for level in range(_LEVELS):
+    for level, gain in enumerate(_MARGIN_GAINS):
         if level:
             passing, mismatch = halve(passing), halve(mismatch)
-        centres = ramp(_peak_height(passing).max(axis=0) / _surrounding_level(mismatch), *_STANDS_OUT)
+        centres = ramp(_peak_height(passing) / _surrounding_level(mismatch), *_STANDS_OUT)
         if centres.any():
-            found = np.maximum(
-                found, enlarge(np.minimum(blur(centres, _MARGIN_SIGMA) * _MARGIN_GAIN, 1), shape)
-            )
+            found = np.maximum(found, enlarge(np.minimum(blur(centres, _MARGIN_SIGMA) * gain, 1), shape))
+    if found.any():  # so far that is where the paths carry a spot to, half a gap from where it is
+        padded = pad(found[None])[0]
+        found = np.maximum(found, np.maximum(warp(padded, flow, -0.5), warp(padded, flow, 0.5)))
     return found
 
 
@@ -41,17 +45,11 @@ def _median_of_five(a: Array, b: Array, c: Array, d: Array, e: Array) -> Array:
 
 
 def _peak_height(images: Array) -> Array:
-    """Positive at round peaks and pits, from the eigenvalues of the Hessian."""
+    """Positive where any of the images has a round peak or pit."""
     padded = np.pad(blur(images, _SPOT_SIGMA), ((0, 0), (1, 1), (1, 1)), mode="edge")
-    centre = padded[:, 1:-1, 1:-1]
-    vertical, horizontal = (
-        padded[:, 2:, 1:-1] + padded[:, :-2, 1:-1],
-        padded[:, 1:-1, 2:] + padded[:, 1:-1, :-2],
-    )
-    twist = (padded[:, 2:, 2:] + padded[:, :-2, :-2] - padded[:, 2:, :-2] - padded[:, :-2, 2:]) / 2
-    curvature = (4 * centre - vertical - horizontal) * np.sign(centre)
-    unevenness = np.sqrt((vertical - horizontal) ** 2 + twist**2)
-    return (curvature - _ROUNDNESS * unevenness) * (2 * _SPOT_SIGMA**2)
+    height = np.zeros(images.shape[1:], np.float32)
+    loops.peak_height(padded, _ROUNDNESS, height)
+    return height * (2 * _SPOT_SIGMA**2)
 
 
 def _surrounding_level(mismatch: Array) -> Array:
