@@ -52,7 +52,8 @@ class Refinement:
         """None where new slices would add nothing."""
         is_labels = how.treats_as_labels(scan.metadata)
         _check_options(scan, how, is_labels)
-        source, axis = scan.geometry, thick_axis(scan.geometry)
+        source = scan.geometry
+        axis = 2 if how.profile == "auto" else thick_axis(source)  # a file states only its slices' thickness
         thickness = _thickness(scan, axis, how.profile)
         if thickness is None and target is not None:
             axis = _upsampled_axis(source, target, axis)
@@ -127,9 +128,13 @@ def guide_volumes(scan: Scan, guide: Scan | None) -> Iterator[Array | None]:
 
 
 def thick_axis(geometry: Geometry) -> int:
-    """The axis of the widest spacing. The slice axis wins a near tie, and whenever it is uneven."""
-    spacing = geometry.spacing * (np.array(geometry.shape) > 1)
-    return int(spacing.argmax()) if geometry.is_even and spacing.max() > _THICKER * spacing[2] else 2
+    """The slice axis, unless another is a single plane or is spaced more widely than both the others."""
+    if not geometry.is_even or geometry.shape[2] == 1:
+        return 2
+    if 1 in geometry.shape:
+        return geometry.shape.index(1)
+    _, second, widest = np.sort(geometry.spacing)
+    return int(geometry.spacing.argmax()) if widest > _THICKER * second else 2
 
 
 def axis_nodes(geometry: Geometry, axis: int) -> Vector:
@@ -156,7 +161,7 @@ def _thickness(scan: Scan, axis: int, profile: float | str | None) -> Vector | N
     across = 1 / np.linalg.norm(scan.geometry.inverse[axis, :3])  # millimetres at right angles to the slices
     if profile != "auto":
         millimetres = float(profile)
-    elif scan.metadata.slice_thickness and axis == 2:
+    elif scan.metadata.slice_thickness:
         millimetres = scan.metadata.slice_thickness
     else:
         raise ScanError(

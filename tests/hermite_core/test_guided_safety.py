@@ -46,8 +46,9 @@ def test_a_sphere_in_one_or_two_slices_keeps_its_contrast_and_position(
         weights = np.where((distance < diameter / 2 + GAP) & (found > 0.5), found, 0)
         return (millimetres * weights).sum(axis=(1, 2, 3)) / weights.sum()
 
-    # Without the background quintic shows the sphere alone, wherever the slices put it.
-    assert np.linalg.norm(centre(guided) - centre(upsampled(sphere, "quintic"))) < 0.5
+    # The sphere alone shows where the slices put it. The background's error moves quintic's centre too.
+    alone = centre(upsampled(sphere, "quintic"))
+    assert np.linalg.norm(centre(guided) - alone) < np.linalg.norm(centre(quintic) - alone) + 0.25
 
 
 @pytest.mark.parametrize("grain", [0, 1.0, 2.5])

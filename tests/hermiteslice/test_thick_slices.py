@@ -145,3 +145,9 @@ def test_labels_without_a_guide_are_voted_with_a_warning():
 def test_what_cannot_be_done_is_refused(options, kind, message):
     with pytest.raises(kind, match=message):
         scan_of(ramp).resample(1, **options)
+
+
+def test_a_profile_never_sharpens_within_the_slices():
+    for geometry in (grid((12, 12, 1), (2, 2, 1)), grid((12, 12, 6), (2, 2, 1))):
+        scan = scan_of(lambda points: np.sin(points[..., 0]) + np.sin(points[..., 1]), geometry)
+        np.testing.assert_allclose(scan.resample(0.5, profile=2).values, scan.resample(0.5).values, atol=1e-9)

@@ -29,13 +29,13 @@ def side_by_side():
 
 
 def failures():
-    """Seen from the side: bars that slant by 0.72 of their distance per gap, a vessel, and two balls."""
+    """Seen from the side: bars that slant by 0.8 of their distance per gap, a vessel, and two balls."""
     x, y, z = np.indices((120, 40, 65)) - np.reshape([0, 20, 32], (3, 1, 1, 1))
 
     def solid(depth):
-        return 50 + 50 * np.tanh(2 * depth)
+        return 0.5 + 0.5 * np.tanh(2 * depth)
 
-    bars = solid(2.0 * np.cos(2 * np.pi * (x - 0.9 * z) / 10)) * solid(50 - x) * solid(x - 6)
+    bars = solid(2.0 * np.cos(2 * np.pi * (x - 1.0 * z) / 10)) * solid(50 - x) * solid(x - 6)
     vessel = solid(3.5 - np.hypot(x - 80 - 0.6 * z, y))
     balls = solid(2.6 - np.sqrt((x - 105) ** 2 + y**2 + (z + 20) ** 2)) + solid(
         2.6 - np.sqrt((x - 65) ** 2 + y**2 + (z - 16) ** 2)
@@ -49,7 +49,7 @@ def failures():
         for method in ("quintic", "guided")
     }
     panels = {name: scan.reslice("coronal", (59.5, 20, 32), spacing=0.34) for name, scan in scans.items()}
-    picture_table(panels, (100, 50), 3).save(IMAGES / "methods_failures.png", optimize=True)
+    picture_table(panels, (1, 0.5), 3).save(IMAGES / "methods_failures.png", optimize=True)
 
 
 if __name__ == "__main__":
