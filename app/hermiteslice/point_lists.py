@@ -5,6 +5,7 @@ import re
 import unicodedata
 from collections.abc import Iterable
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
@@ -20,11 +21,21 @@ _GROUPED = re.compile(r"[+-]?\d{1,3}((,\d{3})+\.|(\.\d{3})+,|([ ']\d{3})+[.,]?)\
 _VERSION_LINE = re.compile(r"hermiteslice points\W+version\W+(\d{1,9})", re.IGNORECASE)
 _SYSTEM_LINE = re.compile(r"coordinate(?:s|\W*system)\W+(lps|ras|0|1)\b", re.IGNORECASE)
 _COLUMNS_LINE = re.compile(r"^#\s*(columns\s*=)?", re.IGNORECASE)
+# Not comments: a point named "#1", and a spreadsheet's error such as "#N/A".
+_COMMENT = re.compile(r"""[\s"]*(//|```|#(?!\d|N/A|[A-Z/0]+[!?]|#{3,}[,;\t]))""")
+_SUMMARY = re.compile(r"(grand )?(total|sum|mean|average)s?:?", re.IGNORECASE)
 _DASHES = str.maketrans(dict.fromkeys("\u2212\u2013\u2010\u2011", "-") | {"\u200b": ""})
 _MILLIMETRES = {"mm": 1.0, "cm": 10.0, "m": 1000.0}
 _SYSTEMS = {"xyz": None, "lps": "lps", "ras": "ras"}
 
 Row = tuple[int, list[str]]  # a line's number and its cells
+
+
+class _Header(NamedTuple):
+    columns: list[int]  # of the three coordinates
+    scales: list[float]  # their millimetres per unit
+    system: str | None
+    width: int
 
 
 def read_points(path: Path, *, ras: bool = False) -> Vector:
@@ -50,25 +61,26 @@ def write_points(points: Vector, path: Path, *, force: bool = False, inputs: Ite
 
 def _parse(lines: list[str]) -> tuple[Vector, str | None]:
     """The points, and the coordinate system that the header names."""
-    rows = [(number, _cells(line)) for number, line in enumerate(lines, 1) if not _is_comment(line)]
-    rows = [row for row in rows if any(row[1])]
+    rows = [(number, _cells(line)) for number, line in enumerate(lines, 1) if not _COMMENT.match(line)]
+    rows = [row for row in rows if any(row[1]) and not _SUMMARY.fullmatch(next(filter(None, row[1])))]
     first = next((n for n, (_, cells) in enumerate(rows) if len(_numeric_columns(cells)) >= 3), None)
     if first is None:
         raise ScanError("holds no points: each line needs three numbers, x, y and z")
-    above = lines[: rows[first][0] - 1]
-    headers = (_header(_cells(_COLUMNS_LINE.sub("", line.strip()))) for line in reversed(above))
-    header = next(filter(None, headers), None)
+    for above in range(rows[first][0] - 1, 0, -1):
+        if header := _header(_cells(_COLUMNS_LINE.sub("", lines[above - 1].strip()))):
+            return _named_points([row for row in rows if row[0] > above], header), header.system
     # A damaged first point must not pass for a title.
     while first and _looks_like_a_point(rows[first - 1][1], len(rows[first][1])):
         first -= 1
-    rows = [row for row in rows[first:] if not _header(row[1])]
-    if header is None:
-        return _unnamed_points(rows), None
-    columns, scales, system, width = header
+    return _unnamed_points(rows[first:]), None
+
+
+def _named_points(rows: list[Row], header: _Header) -> Vector:
+    rows = [row for row in rows if not _header(row[1]) and not set(row[1]) <= {"", "mm", "[mm]", "(mm)"}]
     for number, cells in rows:
-        if any(cells[width:]):
+        if any(cells[header.width :]):
             raise _bad_line(number, cells, "has more values than the header has names")
-    return np.array([_point(row, columns) for row in rows]) * scales, system
+    return np.array([_point(row, header.columns) for row in rows]) * header.scales
 
 
 def _unnamed_points(rows: list[Row]) -> Vector:
@@ -79,8 +91,8 @@ def _unnamed_points(rows: list[Row]) -> Vector:
     for (number, cells), columns in zip(rows, found, strict=True):
         if len(columns) > 3:
             raise _bad_line(number, cells, f"has {len(columns)} numbers; name the columns x, y and z above")
-        if len(columns) < 3 or columns[2] - columns[0] != 2:
-            raise _bad_line(number, cells, "needs three numbers side by side")
+        if len(columns) < 3 or (columns[2] - columns[0] != 2 and columns != found[0]):
+            raise _bad_line(number, cells, "needs three numbers, x, y and z")
     return np.array([_point(row, columns) for row, columns in zip(rows, found, strict=True)])
 
 
@@ -97,30 +109,29 @@ def _bad_line(number: int, cells: list[str], cause: str) -> ScanError:
     return ScanError(f"line {number} ({one_line(' | '.join(cells))[:60]}) {cause}")
 
 
-def _is_comment(line: str) -> bool:
-    return line.lstrip(' \t"').startswith(("#", "//"))
-
-
 def _looks_like_a_point(cells: list[str], width: int) -> bool:
     count = len(_numeric_columns(cells))
     return count >= 1 and (count == len(cells) or (count >= 2 and len(cells) == width))
 
 
 def _cells(line: str) -> list[str]:
-    """Semicolons, tabs and bars win over commas, which may then be decimal commas."""
-    line = re.sub(r"\s#.*", "", line).strip(" ")
-    line = re.sub(r"^[\[(]+(.*?)[\])]+,?$", r"\1", line)
-    unquoted = re.sub(r'"[^"]*"', '""', line)
-    separator = next((mark for mark in ";|\t" if mark in unquoted.strip().rstrip(";")), None)
-    if separator is None:
-        line, words = line.rstrip(";"), unquoted.split()
-        spaced = len(words) >= 3 and sum(bool(_NUMBER.fullmatch(word.rstrip(","))) for word in words) >= 3
-        if spaced and not any(word.startswith(",") for word in words):
-            return [word.rstrip(",") for word in line.split()]
-        if "," not in unquoted:
-            return [word.strip('"') for word in re.sub(r"\s+(?=[(\[]|mm\b)", "", line).split()]
+    """Commas come last as a separator, since beside any other they are decimal commas."""
+    line = re.sub(r"\s#(\s|[a-z]{2}).*", "", line).strip(" ")
+    line = re.sub(r"^[\[(]+([^()]*?)[\])]+,?$", r"\1", line)
+    words = [word.strip('"').rstrip(",;") for word in re.sub(r"\s+(?=[(\[]|mm\b)", "", line).split()]
+    marked = [_split(line, mark) for mark in ";|\t" if mark in line.strip().rstrip(";")]
+    has_separators = any(re.search("[,;|]", word) and _number(word) is None for word in words) or "" in words
+    spaced = [] if has_separators else [words]
+    by_commas = _split(line.rstrip(";"), ",")
+    for cells in (*marked, *spaced, by_commas):
+        if len(_numeric_columns(cells)) >= 3:
+            return cells
+    return marked[0] if marked else by_commas if len(by_commas) >= 3 or len(words) < 2 else words
+
+
+def _split(line: str, separator: str) -> list[str]:
     try:
-        cells = next(csv.reader([line], delimiter=separator or ",", skipinitialspace=True), [])
+        cells = next(csv.reader([line], delimiter=separator, skipinitialspace=True), [])
     except csv.Error:
         return [line]
     return [cell.strip().strip("'") for cell in cells]
@@ -137,8 +148,7 @@ def _numeric_columns(cells: list[str]) -> list[int]:
     return [column for column, cell in enumerate(cells) if _number(cell) is not None]
 
 
-def _header(cells: list[str]) -> tuple[list[int], list[float], str | None, int] | None:
-    """The columns of the three coordinates, their millimetres per unit, their system, and the width."""
+def _header(cells: list[str]) -> _Header | None:
     words = [re.findall(r"[a-z]+", cell.lower()) for cell in cells]
     for axes, system in _SYSTEMS.items():
         named = [[n for n, parts in enumerate(words) if axis in parts] for axis in axes]
@@ -147,5 +157,5 @@ def _header(cells: list[str]) -> tuple[list[int], list[float], str | None, int] 
         if len(set(columns)) == 3:
             scales = [next((_MILLIMETRES[w] for w in words[n] if w in _MILLIMETRES), 1.0) for n in columns]
             stated = next((word for word in words[columns[0]] if word in ("lps", "ras")), system)
-            return columns, scales, stated, len(cells)
+            return _Header(columns, scales, stated, len(cells))
     return None

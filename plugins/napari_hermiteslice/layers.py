@@ -13,7 +13,6 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from hermiteslice.display import default_window
 from hermiteslice.errors import ScanError
 from hermiteslice.geometry import Geometry, Vector
 from hermiteslice.grids import checked_counts, rounded_count
@@ -23,6 +22,7 @@ from hermiteslice.orientation import view_axes
 from hermiteslice.scan import Scan
 from hermiteslice.values import looks_like_labels
 
+from .model.volume import first_window
 from .upright import UprightVolume
 
 KEY = "hermiteslice"
@@ -68,15 +68,15 @@ def layer_data(scan: Scan, name: str, *, labels: bool | None = None) -> LayerDat
     options["metadata"] = {KEY: Origin(scan, shown, _placement(options, len(scale)))}
     if labels:
         return np.array(shown), options, "labels"
-    width, level = default_window(scan)
+    width, level = first_window(scan)
     options |= {"contrast_limits": (level - width / 2, level + width / 2), "rgb": is_color}
     if not is_color:
         options["colormap"] = "gray_r" if scan.metadata.inverted else "gray"
     return shown, options, "image"
 
 
-def scan_of_layer(data: Any, options: Mapping[str, Any], kind: str) -> Scan:
-    """The scan that was read, unless the layer has been changed or moved since."""
+def scan_of_layer(data: Any, options: Mapping[str, Any], kind: str, *, is_edited: bool = False) -> Scan:
+    """The scan that was read, unless the layer has been changed or moved since. `is_edited` saves looking."""
     data = data[0] if options.get("multiscale") else data
     is_color, is_labels = bool(options.get("rgb")), kind == "labels"
     placement = _placement(options, len(data.shape) - is_color)
@@ -89,7 +89,7 @@ def scan_of_layer(data: Any, options: Mapping[str, Any], kind: str) -> Scan:
     is_unmoved = placement.shape == origin.placement.shape and np.allclose(
         placement, origin.placement, 0, 1e-6
     )
-    if is_unmoved and (data is origin.shown or _same_values(data, origin.shown)):
+    if is_unmoved and not is_edited and (data is origin.shown or _same_values(data, origin.shown)):
         return scan if scan.metadata.labels == is_labels else replace(scan, metadata=metadata)
     is_flat = len(origin.shown.shape) - scan.metadata.color - (scan._volume_count > 1) == 2
     metadata = replace(

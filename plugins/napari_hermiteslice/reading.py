@@ -13,13 +13,14 @@ from hermiteslice.samples import sample_path
 from .layers import LayerData, layer_data
 
 Paths = str | Sequence[str]
+Layers = list[LayerData] | list[tuple[None]]
 
 
-def get_reader(path: Paths) -> Callable[[Paths], list[LayerData]] | None:
+def get_reader(path: Paths) -> Callable[[Paths], Layers] | None:
     return read_layers if all(map(_may_hold_scans, _listed(path))) else None
 
 
-def read_layers(path: Paths) -> list[LayerData] | list[tuple[None]]:
+def read_layers(path: Paths) -> Layers:
     """Where a path holds several scans, the user chooses. Without a window, all are read."""
     layers = []
     for each in _listed(path):

@@ -4,6 +4,8 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from hermiteslice.scan import Scan
 
 from .layers import KEY, scan_of_layer
@@ -29,7 +31,10 @@ def _save(scan: Scan, path: Path) -> Path:
 
 def _write(path: str, data: Any, options: dict[str, Any], kind: str) -> list[str]:
     scan = scan_of_layer(data, options, kind)
-    if KEY not in options.get("metadata", {}) and not scan.metadata.planar:
+    origin = options.get("metadata", {}).get(KEY)
+    if origin is not None and np.may_share_memory(scan.stored, origin.scan.stored):
+        scan = origin.scan  # unchanged, so a guess that it holds labels is not written down
+    elif origin is None and not scan.metadata.planar:
         # Such as labels painted over a scan: napari's world is the patient's, so the file keeps the place.
         scan = replace(scan, metadata=replace(scan.metadata, oriented=True))
     return [str(_save(scan, Path(path)))]

@@ -86,10 +86,14 @@ class StraightView(CurveView):
         return marks
 
     def captions(self) -> Captions:
-        details = [f"{self.curve.length:.1f} mm long", f"Turned {self.session.curve_angle:z.0f}°"]
-        return Captions(
-            "Straightened", details, [], [*self.slab_and_window(), self.interpolated(self.session.method)]
-        )
+        """The edge letters hold at the marked cross-section."""
+        session, curve = self.session, self.curve
+        center, right, _ = curve.frames(session.curve_position, session.curve_angle)
+        along = curve.positions(session.curve_position + 0.01) - center
+        sides = self.edge_letters(Viewport(center, right, along, 1, self.size))[:2]
+        details = [f"{curve.length:.1f} mm long", f"Turned {session.curve_angle:z.0f}°"]
+        notes = [*self.slab_and_window(), self.interpolated(session.method)]
+        return Captions("Straightened", details, [], notes, sides)
 
 
 class SectionView(CurveView):

@@ -1,7 +1,7 @@
 """The state that all views and controls share."""
 
 import logging
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Hashable, Iterator
 from contextlib import contextmanager
 from dataclasses import replace
 from typing import Any
@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 
 from hermiteslice.curves import Curve
 from hermiteslice.errors import OptionError, ScanError, one_line
-from hermiteslice.geometry import Vector
+from hermiteslice.geometry import Geometry, Vector
 from hermiteslice.options import direction, numbers
 from hermiteslice.planes import PlaneRequest
 from hermiteslice.saved_planes import SavedPlane
@@ -22,8 +22,10 @@ from .frames import Cut, Look
 from .viewport import Viewport
 from .volume import Volume
 
-# With fewer slices than this, a standard plane would show only a sliver of an oblique stack.
-_FEW_SLICES = 8
+_PER_SCAN = (
+    "crosshair", "active", "focus", "zoom", "fields", "look", "slab", "time",
+    "rulers", "curve_points", "curve", "curve_position",
+)  # fmt: skip
 
 
 class Session:
@@ -53,6 +55,7 @@ class Session:
         self.section_gap = 5.0
         self.message = ""  # the latest thing that went wrong
         self.notice = ""  # the latest thing that went well
+        self._kept: dict[Hashable, tuple[Geometry, dict[str, Any]]] = {}
 
     def set(self, **changes: Any) -> None:
         for name, value in changes.items():
@@ -80,20 +83,22 @@ class Session:
             self.set(message=text)
 
     def show(self, volume: Volume | None, *, same_place: bool = False) -> None:
-        """Another scan of the same place, such as an upsampled one, keeps the planes and the marks."""
+        """A scan's planes, window and marks come back with it, and carry over to scans made from it."""
         before, self.volume = self.volume, volume
+        if before is not None:
+            self._kept[_family(before)] = before.geometry, {name: getattr(self, name) for name in _PER_SCAN}
+        self.rulers, self.plane_points, self.curve_points, self.curve = [], [], [], None
         if volume is None:
-            self.set(overlay=None, rulers=[], plane_points=[], curve_points=[], curve=None, comparing=False)
+            self._kept.clear()
+            self.set(overlay=None, comparing=False)
             return
-        related = before is not None and (same_place or _are_related(before, volume))
-        related = related and before is not None and before.geometry.overlaps(volume.geometry)
-        self.time = min(self.time, volume.time_points - 1) if related else 0
-        if not related:
-            self.rulers, self.plane_points, self.curve_points, self.curve = [], [], [], None
-            self.active, self.slab = view_number(volume.geometry.normal), None
-            self.look = replace(self.look, window=volume.window, inverted=volume.scan.metadata.inverted)
-            self.reset(acquired=volume.geometry.shape[2] < _FEW_SLICES)
-        self.set()
+        place, state = self._kept.get(_family(before if same_place and before else volume), (None, {}))
+        if place is not None and place.overlaps(volume.geometry):
+            self.set(**state | {"time": min(state["time"], volume.time_points - 1)})
+            return
+        self.active, self.slab, self.time = view_number(volume.geometry.normal), None, 0
+        self.look = replace(self.look, window=volume.window, inverted=volume.scan.metadata.inverted)
+        self.reset(acquired=volume.is_thin)
 
     def reset(self, *, acquired: bool = False) -> None:
         """Back to the standard planes, or to those of the acquisition, with the whole scan in view."""
@@ -182,13 +187,15 @@ class Session:
     def cut(self, viewport: Viewport, **changes: Any) -> Cut:
         assert self.volume is not None
         thickness = self.thickness if self.slab else 0.0
-        cut = Cut(self.volume, viewport, self.method, self.time, self.slab, thickness, self.overlay)
+        overlay = self.overlay or (self.volume if self.volume.scan.metadata.labels else None)
+        cut = Cut(self.volume, viewport, self.method, self.time, self.slab, thickness, overlay)
         return replace(cut, **changes)
 
 
-def _are_related(first: Volume, second: Volume) -> bool:
-    """Whether they come from the same files, or one was made from the other."""
-    files = [volume.scan.metadata.source_files for volume in (first, second)]
-    same_origin = files[0] == files[1] and (bool(files[0]) or second.name.startswith(first.name))
-    kinds = [(v.scan.metadata.description, v.scan.metadata.oriented) for v in (first, second)]
-    return same_origin and kinds[0] == kinds[1]
+def _family(volume: Volume) -> Hashable:
+    """Equal for a scan and what is made from it in the same place."""
+    metadata = volume.scan.metadata
+    is_curved = metadata.derivation is not None and metadata.derivation.kind == "curved"
+    if is_curved or not metadata.source_files:
+        return volume.name
+    return metadata.source_files, metadata.description, metadata.labels

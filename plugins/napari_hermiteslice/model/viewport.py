@@ -32,15 +32,18 @@ class Viewport:
         return (*np.round([*self.center, *self.right, *self.down, self.pixel], 9).tolist(), *self.size)
 
     def to_patient(self, place: ArrayLike) -> Vector:
-        return self.center + (place - np.divide(self.size, 2)) * self.pixel @ [self.right, self.down]
+        return self.center + (np.asarray(place) - np.divide(self.size, 2)) * self.pixel @ [
+            self.right,
+            self.down,
+        ]
 
-    def to_screen(self, points: ArrayLike) -> Vector:
+    def to_screen(self, points: Vector) -> Vector:
         """Where (..., 3) points fall when dropped straight onto the plane."""
         return (points - self.center) @ np.array([self.right, self.down]).T / self.pixel + np.divide(
             self.size, 2
         )
 
-    def depth(self, points: ArrayLike) -> Vector:
+    def depth(self, points: Vector) -> Vector:
         return (points - self.center) @ self.normal
 
     def with_pixel(self, pixel: float) -> "Viewport":

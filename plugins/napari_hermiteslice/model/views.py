@@ -5,6 +5,7 @@ from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
+from numpy.typing import NDArray
 
 from hermiteslice.geometry import Vector
 from hermiteslice.interpolation import Interpolation
@@ -124,7 +125,7 @@ class View(ABC):
     def _rulers_here(self, viewport: Viewport) -> list[Vector]:
         return [ruler for ruler in self.session.rulers if self.lies_here(viewport, ruler).all()]
 
-    def lies_here(self, viewport: Viewport, points: Vector) -> Vector:
+    def lies_here(self, viewport: Viewport, points: Vector) -> NDArray[np.bool_]:
         return np.abs(viewport.depth(points)) < 0.45 * self.volume.finest
 
     def edge_letters(self, viewport: Viewport) -> tuple[str, ...]:

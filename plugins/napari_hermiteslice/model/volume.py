@@ -2,6 +2,7 @@
 
 import threading
 from collections import OrderedDict
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -20,6 +21,16 @@ _NOTABLE_UNEVENNESS = 1.05
 _ON_SLICE = 2e-3
 
 
+def first_window(scan: Scan) -> Window:
+    """The file's window, unless it is so far off that the picture would be blank."""
+    width, level = default_window(scan)
+    if scan.metadata.window is None:
+        return width, level
+    own = default_window(replace(scan, metadata=replace(scan.metadata, window=None)))
+    shared = min(level + width / 2, own[1] + own[0] / 2) - max(level - width / 2, own[1] - own[0] / 2)
+    return (width, level) if shared > width / 100 else own
+
+
 class Volume:
     def __init__(self, scan: Scan, name: str = "") -> None:
         self.scan, self.name = scan, name
@@ -30,7 +41,7 @@ class Volume:
 
     @cached_property
     def window(self) -> Window:
-        return default_window(self.scan)
+        return first_window(self.scan)
 
     @cached_property
     def warnings(self) -> tuple[str, ...]:
@@ -60,6 +71,14 @@ class Volume:
                     self._resamplers.popitem(last=False)
             self._resamplers.move_to_end(key)
             return self._resamplers[key]
+
+    @property
+    def is_thin(self) -> bool:
+        """Whether the nearest standard plane would run out of the stack of slices."""
+        geometry = self.geometry
+        standard = np.eye(3)[np.abs(geometry.normal).argmax()]
+        rise = np.abs(standard @ geometry.axes[:, :2]) @ geometry.shape[:2]
+        return bool(rise > max(geometry.slice_gaps.sum(), 1e-6))
 
     @property
     def middle_voxel(self) -> Vector:

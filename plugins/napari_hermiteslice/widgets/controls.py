@@ -127,7 +127,12 @@ class Panel(QWidget):
         layout.setSpacing(4)
         for widget in widgets:
             layout.addWidget(widget, 1)
-        self.form.addRow(*([] if label is None else [label]), layout)
+        if label is None:
+            self.form.addRow(layout)
+        else:
+            name = plain_label(label)
+            name.setMinimumWidth(self.fontMetrics().horizontalAdvance("Sections"))  # so that panels line up
+            self.form.addRow(name, layout)
 
     def hint(self, text: str = "") -> QLabel:
         label = plain_label(text, wrap=True)

@@ -18,7 +18,8 @@ _KINDS = "Point lists (*.csv *.txt *.tsv *.fcsv);;All files (*)"
 class CurvePanel(Panel):
     def __init__(self, session: Session) -> None:
         super().__init__(session)
-        self.angle = QSlider(Qt.Orientation.Horizontal, minimum=-180, maximum=180, pageStep=15)
+        self.angle = QSlider(Qt.Orientation.Horizontal)
+        self.angle.setRange(-180, 180)
         self.width_box, self.gap = Number(*WIDTHS, 1, " mm"), Number(0.1, 100, 1, " mm apart")
         self.on(self.angle.valueChanged, lambda: session.set(curve_angle=float(self.angle.value())))
         self.on(self.width_box.valueChanged, lambda: session.set(curve_width=self.width_box.value()))

@@ -1,10 +1,12 @@
 """What both dock widgets stand on: the session, its panes, and the strips under them."""
 
+from functools import partial
 from typing import Any
 
 from qtpy.QtCore import QEvent, QSignalBlocker, Qt, QTimer
 from qtpy.QtWidgets import QHBoxLayout, QSizePolicy, QSlider, QVBoxLayout, QWidget
 
+from ..model.renderer import Renderer
 from ..model.session import Session
 from .controls import Panel, plain_label
 from .jobs import JobBar
@@ -41,8 +43,7 @@ class Desk(QWidget):
         self._timer = QTimer(self, singleShot=True, interval=0)
         self._timer.timeout.connect(self._refresh_now)
         self.session.listeners.append(self._timer.start)
-        listeners, renderer, link = self.session.listeners, self.grid.renderer, self.link
-        self.destroyed.connect(lambda *_: (listeners.clear(), renderer.clear(), link.detach()))
+        self.destroyed.connect(partial(_let_go, self.link, self.grid.renderer))
         self.setStyleSheet(_STYLE)
         self.setSizePolicy(QSizePolicy.Policy.Expanding, QSizePolicy.Policy.Expanding)
 
@@ -119,3 +120,9 @@ class Desk(QWidget):
         column.addWidget(self.error)
         column.addLayout(strip)
         return column
+
+
+def _let_go(link: LayerLink, renderer: Renderer, *_: object) -> None:
+    link.session.listeners.clear()
+    renderer.clear()
+    link.detach()

@@ -110,7 +110,7 @@ def _stored_presets() -> dict[str, Window]:
     try:
         return {
             name: parse_window(pair)
-            for name, pair in json.loads(_settings().value(_PRESETS_KEY, "{}")).items()
+            for name, pair in json.loads(str(_settings().value(_PRESETS_KEY, "{}"))).items()
         }
     except (ValueError, TypeError, AttributeError):  # damaged settings must not keep the viewer shut
         return {}

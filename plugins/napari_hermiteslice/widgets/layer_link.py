@@ -2,17 +2,17 @@
 
 from collections.abc import Callable
 from typing import Any
+from weakref import WeakSet
 
 from napari.layers import Image, Labels
 
 from hermiteslice.errors import naming
-from hermiteslice.scan import Scan
 
 from ..layers import LayerData, scan_of_layer
 from ..model.session import Session
 from ..model.volume import Volume
 
-_CHANGES = ("data", "scale", "translate", "rotate", "shear", "affine", "units", "paint", "labels_update")
+_CHANGES = ("data", "scale", "translate", "rotate", "shear", "affine", "units", "paint")
 
 
 class LayerLink:
@@ -24,6 +24,7 @@ class LayerLink:
         self.shown: Any = None
         self.overlaid: Any = None
         self._stale: list[Any] = []
+        self._painted: WeakSet[Any] = WeakSet()
         self._is_attached = False
 
     def attach(self) -> None:
@@ -82,7 +83,11 @@ class LayerLink:
     def _volume_of(self, layer: Any, *, as_labels: bool = False) -> Volume | None:
         if layer is not None:
             with self.session.reporting(), naming(layer.name):
-                return Volume(_scan_of(layer, as_labels), layer.name)
+                data, options, kind = layer.as_layer_data_tuple()
+                kind = "labels" if as_labels else kind
+                return Volume(
+                    scan_of_layer(data, options, kind, is_edited=layer in self._painted), layer.name
+                )
         return None
 
     def _watch(self, role: str, layer: Any) -> None:
@@ -120,10 +125,7 @@ class LayerLink:
         self.session.set()
 
     def _on_changed(self, event: Any) -> None:
+        if event.type == "paint":
+            self._painted.add(event.source)
         self._stale.append(event.source)
         self.session.set()
-
-
-def _scan_of(layer: Any, as_labels: bool) -> Scan:
-    data, options, kind = layer.as_layer_data_tuple()
-    return scan_of_layer(data, options, "labels" if as_labels else kind)

@@ -3,13 +3,15 @@
 import math
 import warnings
 
+from qtpy.QtGui import QImageWriter
 from qtpy.QtWidgets import QCheckBox, QLabel
 
 from hermiteslice.errors import ScanError, ScanWarning
 from hermiteslice.formats.staging import check_output, staged
 from hermiteslice.limits import check_size, describe_bytes
+from hermiteslice.planes import SLABS
 
-from ..layers import layer_data
+from ..layers import KEY, LayerData, layer_data
 from ..model import exports
 from ..model.exports import Export
 from ..model.volume import Volume
@@ -75,8 +77,13 @@ class MakingPanel(Panel):
         export = self._planned()
         labels = export.source.metadata.labels
         self.jobs.run(
-            "Interpolating", lambda: layer_data(export.make(), export.name, labels=labels), self.link.add
+            "Interpolating", lambda: layer_data(export.make(), export.name, labels=labels), self._add_layer
         )
+
+    def _add_layer(self, layer: LayerData) -> None:
+        self.link.add(layer)
+        if layer[1]["metadata"][KEY].scan.metadata.derivation.kind in SLABS:
+            self.session.set(slab=None)  # its slices are slabs already
 
     def _to_file(self, title: str, suggestion: str, kinds: str) -> None:
         export = self._planned()
@@ -167,6 +174,6 @@ class ExportPanel(MakingPanel):
         pane = self.grid.current
         pane.finish()
         with staged(answer[0], force=answer[1], inputs=self.inputs) as stand_in:
-            if not pane.picture().save(str(stand_in), "PNG"):
+            if not QImageWriter(str(stand_in), b"PNG").write(pane.picture()):
                 raise ScanError(f"{answer[0]}: cannot be written")
         self.session.set(notice=f"Saved {answer[0].name}")

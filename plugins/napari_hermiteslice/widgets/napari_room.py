@@ -27,7 +27,7 @@ class NapariRoom:
                 if other is not dock and not other.isFloating()
             ]
             parts = [window.centralWidget(), window.statusBar(), *others]
-            self._hidden = [part for part in parts if not part.isHidden()]
+            self._hidden = [part for part in parts if part is not None and not part.isHidden()]
             for part in self._hidden:
                 part.hide()
 

@@ -34,9 +34,13 @@ def draw_marks(painter: QPainter, marks: list[Mark]) -> None:
     for mark in marks:
         color = QColor(mark.color)
         if isinstance(mark, Line):
-            color.setAlpha(130 if mark.faint else 220)
+            path = QPolygonF([QPointF(x, y) for x, y in mark.places.tolist()])
+            if not mark.faint:  # a shadow keeps it visible on bone
+                painter.setPen(QPen(QColor(0, 0, 0, 110), 1))
+                painter.drawPolyline(path.translated(0.7, 0.7))
+            color.setAlpha(170 if mark.faint else 255)
             painter.setPen(QPen(color, 1, Qt.PenStyle.DashLine if mark.faint else Qt.PenStyle.SolidLine))
-            painter.drawPolyline(QPolygonF([QPointF(x, y) for x, y in mark.places.tolist()]))
+            painter.drawPolyline(path)
         elif isinstance(mark, Dot):
             painter.setPen(QPen(color, 1))
             painter.setBrush(color if mark.filled else Qt.BrushStyle.NoBrush)
@@ -68,6 +72,8 @@ def draw_captions(painter: QPainter, captions: Captions, color: str, size: Size)
         line = painter.fontMetrics().elidedText(line, Qt.TextElideMode.ElideRight, max(width // 2 - 30, 0))
         _text(painter, line, width - _INSET, top + number * _LINE_HEIGHT, TEXT_COLOR, 1)
     for number, line in enumerate(reversed(captions.bottom_left)):
+        if not number and painter.fontMetrics().horizontalAdvance(line) > width / 2 - 2 * _INSET - 8:
+            line = line.partition(",")[0]  # it would run into the edge letter
         _text(painter, line, _INSET, bottom - number * _LINE_HEIGHT, TEXT_COLOR if number else _QUIET_COLOR)
 
 

@@ -27,12 +27,13 @@ class SeriesChooser(QDialog):
         self.table.setHeaderLabels(_COLUMNS)
         self.table.setRootIsDecorated(False)
         self.table.setSelectionMode(QAbstractItemView.SelectionMode.ExtendedSelection)
-        self.table.addTopLevelItems([QTreeWidgetItem(_cells(scan)) for scan in scans])
+        self._rows = [QTreeWidgetItem(_cells(scan)) for scan in scans]
+        self.table.addTopLevelItems(self._rows)
         for column in range(len(_COLUMNS)):
             self.table.resizeColumnToContents(column)
             self.table.setColumnWidth(column, self.table.columnWidth(column) + 16)
         likeliest = max(range(len(scans)), key=lambda n: (not scans[n].localizer, scans[n].shape[2]))
-        self.table.setCurrentItem(self.table.topLevelItem(likeliest))
+        self.table.setCurrentItem(self._rows[likeliest])
         self.table.itemDoubleClicked.connect(self.accept)
         buttons = QDialogButtonBox(
             QDialogButtonBox.StandardButton.Open | QDialogButtonBox.StandardButton.Cancel
@@ -46,7 +47,7 @@ class SeriesChooser(QDialog):
 
     @property
     def chosen(self) -> list[StoredScan]:
-        return [scan for n, scan in enumerate(self._scans) if self.table.topLevelItem(n).isSelected()]
+        return [scan for scan, row in zip(self._scans, self._rows, strict=True) if row.isSelected()]
 
 
 def choose_series(scans: list[StoredScan], parent: QWidget | None = None) -> list[StoredScan]:

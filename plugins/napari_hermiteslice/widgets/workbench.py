@@ -49,6 +49,8 @@ class Workbench(Desk):
         self._keys = shortcuts(self.session, self.grid, self.display)
         self._room_timer = QTimer(self, singleShot=True, interval=0)
         self._room_timer.timeout.connect(self._settle_room)
+        self._fit_timer = QTimer(self, singleShot=True, interval=100)  # once napari's canvas has its size
+        self._fit_timer.timeout.connect(lambda: self.link.viewer.fit_to_view())
         layout = QHBoxLayout(self)
         layout.setContentsMargins(0, 0, 0, 0)
         layout.setSpacing(2)
@@ -113,7 +115,8 @@ class Workbench(Desk):
             layout.addWidget(part)
         layout.addStretch(1)
         layout.addWidget(hint)
-        area = QScrollArea(widgetResizable=True, frameShape=QFrame.Shape.NoFrame)
+        area = QScrollArea(widgetResizable=True)
+        area.setFrameShape(QFrame.Shape.NoFrame)
         area.setHorizontalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAlwaysOff)
         area.setFocusPolicy(Qt.FocusPolicy.NoFocus)
         area.setWidget(column)
@@ -132,8 +135,9 @@ class Workbench(Desk):
         if self._wants_room and isinstance(dock, QDockWidget) and not (dock.isHidden() or dock.isFloating()):
             self.room.take()
             self.setFocus()
-        else:
+        elif self.room.is_taken:
             self.room.give_back()
+            self._fit_timer.start()
         self.session.set()
 
     def _on_notification(self, notification: Any) -> None:

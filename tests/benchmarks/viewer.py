@@ -1,0 +1,87 @@
+"""One drag step of the viewer on a 300 x 512 x 512 CT, against VTK's cubic reslice of the same planes."""
+
+import os
+
+import numpy as np
+import peers
+from measuring import Row, best_times, print_rows
+
+import hermiteslice as hs
+from hermiteslice.lattices import grid_mapping
+from napari_hermiteslice.model.frames import compute_frame, shade
+from napari_hermiteslice.model.plane_view import PlaneView
+from napari_hermiteslice.model.session import Session
+from napari_hermiteslice.model.volume import Volume
+
+PANES = [(986, 1008), (658, 503), (658, 503)]  # as the viewer lays them out on a 1920 x 1080 screen
+
+
+def synthetic_ct(shape):
+    z, y, x = (np.linspace(-1, 1, length, dtype=np.float32) for length in shape)
+    sheet = np.where(x**2 + y[:, None] ** 2 < 0.7, 200 * np.sin(9 * x) * np.cos(7 * y[:, None]), -1000)
+    volume = sheet.astype(np.int16) + (100 * np.sin(5 * z)).astype(np.int16)[:, None, None]
+    geometry = hs.Geometry(shape[::-1], np.diag([0.7, 0.7, 1, 1]))
+    return hs.Scan(volume.T, geometry, hs.Metadata(modality="CT"))
+
+
+def vtk_job(scan, cut):
+    target = cut.viewport.grid()
+    matrix, offset = grid_mapping(scan.geometry, target)
+    return peers.vtk_reslice(scan.stored.T, matrix[::-1, ::-1], offset[::-1], target.shape[::-1], "cubic")
+
+
+def painter_of(views):
+    """Windowing and painting the panes, with their lines and text. None without Qt."""
+    os.environ.setdefault("QT_QPA_PLATFORM", "offscreen")
+    try:
+        from qtpy.QtWidgets import QApplication
+
+        from napari_hermiteslice.widgets.pane import Pane
+    except ImportError:
+        return None
+    application = QApplication.instance() or QApplication([])
+    panes = [Pane(view, None) for view in views]
+    for pane in panes:
+        pane.resize(*pane.view.size)
+        pane.finish()
+    return lambda: (application, [(shade(pane.frame, pane.session.look), pane.picture()) for pane in panes])
+
+
+def step_row(title, views):
+    scan, cuts = views[0].volume.scan, [view.cut() for view in views]
+    rivals = [vtk_job(scan, cut) for cut in cuts]
+    for cut, rival in zip(cuts, rivals, strict=True):
+        apart = np.abs(compute_frame(cut).values - peers.as_array(rival())[0])
+        assert np.nanmedian(apart) < 1, "VTK must cut the same plane"
+    jobs = {"ours": lambda: [compute_frame(cut) for cut in cuts], "vtk": lambda: [job() for job in rivals]}
+    if paint := painter_of(views):
+        jobs["paint"] = paint
+    times = {name: 1000 * seconds for name, seconds in best_times(jobs, repeats=15).items()}
+    painting = f"{times['paint']:.0f} ms more to window and paint" if paint else "painting needs Qt"
+    return Row(
+        f"Viewer, {' x '.join(map(str, scan.shape[::-1]))} CT: {title}",
+        f"{times['ours']:.0f} ms ({painting})",
+        f"VTK cubic {times['vtk']:.0f} ms",
+        "no slower than VTK cubic",
+        f"{times['vtk'] / times['ours']:.2f}x",
+        times["ours"] <= times["vtk"],
+    )
+
+
+def measure(quick=False):
+    session = Session()
+    session.show(Volume(synthetic_ct((20, 48, 48) if quick else (300, 512, 512))))
+    views = [PlaneView(session, number) for number in range(3)]
+    for view, (width, height) in zip(views, PANES, strict=True):
+        view.size = (width // 10, height // 10) if quick else (width, height)
+    # A drag in one view changes the other two. It is made in a small pane, so that the large one changes.
+    session.move_to(session.crosshair.center + np.array([0, 1.3, 2.4]))
+    yield step_row("moving the crosshair, standard planes", views[:2])
+    session.turn(0, np.radians(25))
+    yield step_row("turning the lines, single oblique", views[1:])
+    session.turn(2, np.radians(20))
+    yield step_row("turning the lines, double oblique", views[:2])
+
+
+if __name__ == "__main__":
+    print_rows(measure())

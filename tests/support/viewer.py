@@ -1,0 +1,93 @@
+"""What the viewer's tests need from the machine, and the phantom they look at."""
+
+import os
+import shutil
+import subprocess
+import sys
+from contextlib import contextmanager
+from functools import cache
+
+import numpy as np
+import pytest
+
+from support.scans import OBLIQUE, grid, scan_of
+
+# Bright spots on the patient's left, front and head, each of its own value, in the three middle planes.
+SPOTS = {"left": ((24, 0, 0), 1000), "front": ((0, -24, 0), 600), "head": ((0, 0, 24), 300)}
+ACQUISITIONS = {
+    "axial": {},
+    "axial, feet first": {"directions": np.diag([-1.0, 1, -1])},
+    "sagittal": {"directions": np.array([[0.0, 0, -1], [1, 0, 0], [0, -1, 0]])},
+    "coronal": {"directions": np.array([[1.0, 0, 0], [0, 0, 1], [0, -1, 0]])},
+    "oblique": {"directions": OBLIQUE},
+    "tilted": {"tilt": 20},
+    "tilted and uneven": {"tilt": -20, "gaps": [1.25, 0.75] * 8 + [0.75, 1.25] * 8},
+}
+
+
+def spots(points):
+    return sum(value * np.exp(-((points - at) ** 2).sum(axis=-1) / 50) for at, value in SPOTS.values())
+
+
+def phantom(acquisition="axial", dtype=np.float32):
+    return scan_of(spots, grid((49, 49, 33), (1.6, 1.6, 2.4), **ACQUISITIONS[acquisition]), dtype)
+
+
+def unavailable(reason):
+    """Skip, unless this machine is meant to run everything."""
+    if os.environ.get("HERMITE_REQUIRE_ALL") == "1":
+        pytest.fail(f"{reason}, and HERMITE_REQUIRE_ALL is set", pytrace=False)
+    pytest.skip(reason)
+
+
+@cache
+def _failure_of(code, display=None):
+    environment = os.environ | ({"DISPLAY": display, "QT_QPA_PLATFORM": "xcb"} if display else {})
+    trial = subprocess.run([sys.executable, "-c", code], env=environment, capture_output=True, text=True)
+    return (trial.stderr.strip().splitlines() or ["it crashed"])[-1][:150] if trial.returncode else None
+
+
+def require_napari():
+    if failure := _failure_of("import napari.layers, napari.components"):
+        unavailable(f"napari or its system libraries are absent ({failure})")
+
+
+@contextmanager
+def own_display(folder):
+    """The environment of a process that is to open windows, with no effect on the user's own settings."""
+    require_napari()
+    if not shutil.which("Xvfb"):
+        unavailable("the window tests need Xvfb")
+    reading, writing = os.pipe()
+    command = [
+        "Xvfb",
+        "-displayfd",
+        str(writing),
+        "-screen",
+        "0",
+        "1280x800x24",
+        "-nolisten",
+        "tcp",
+        "-noreset",
+    ]
+    server = subprocess.Popen(command, pass_fds=[writing], stderr=subprocess.DEVNULL)
+    try:
+        os.close(writing)
+        with os.fdopen(reading) as pipe:
+            display = f":{pipe.readline().strip()}"
+        if display == ":":
+            unavailable("Xvfb does not start")
+        if failure := _failure_of("from qtpy.QtWidgets import QApplication; QApplication([])", display):
+            unavailable(f"Qt or its system libraries are absent ({failure})")
+        yield {
+            name: value for name, value in os.environ.items() if not name.startswith(("PYTEST_", "QT_SC"))
+        } | {
+            "DISPLAY": display,
+            "QT_QPA_PLATFORM": "xcb",
+            "NUMBA_THREADING_LAYER": "workqueue",
+            "XDG_CONFIG_HOME": str(folder),
+            "NAPARI_CONFIG": str(folder / "napari.yaml"),
+        }
+    finally:
+        server.terminate()
+        server.wait()
