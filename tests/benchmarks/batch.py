@@ -1,4 +1,4 @@
-"""`hermite batch` as a whole process: against a SimpleITK script, at ten times the scans, and on a huge output."""
+"""`hermite batch` as a whole process: against SimpleITK, on ten times the scans, and on a huge output."""
 
 import os
 import shutil
@@ -12,7 +12,6 @@ from pathlib import Path
 import nibabel as nib
 import numpy as np
 import psutil
-
 from measuring import Row, print_rows
 
 ROOT = Path(__file__).resolve().parents[2]

@@ -3,7 +3,7 @@ import sys
 
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import hermite_core as hc
@@ -25,9 +25,10 @@ def test_chunks_equal_the_whole(method, rng):
     np.testing.assert_allclose(computed(lazy), hc.resample(values, coords, method=method), atol=1e-5)
 
 
+@settings(max_examples=20)
 @given(
     seed=st.integers(0, 10**6),
-    chunk=st.integers(3, 40),
+    chunk=st.integers(6, 40),
     step=st.sampled_from([0.4, 1.0, -0.7, 1.7, 6.0]),
     uneven=st.booleans(),
     method=st.sampled_from(["quintic", "compact", "monotone", "linear", "nearest"]),

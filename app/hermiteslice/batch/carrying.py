@@ -7,7 +7,7 @@ from typing import Any
 
 from ..errors import ScanError, warn
 from ..formats.gradients import read_small_text
-from ..formats.names import FORMAT_EXTENSIONS, split_extension
+from ..formats.names import EXTENSIONS, FORMAT_EXTENSIONS, split_extension
 from ..grids import GridRequest
 from .request import Job
 
@@ -36,7 +36,8 @@ def keep_unwritten_sidecars(job: Job, folder: Path) -> None:
     """A scan's JSON file is rewritten only if it says something, but BIDS wants even an empty one."""
     stem, extension = split_extension(Path(job.output.name))
     written = folder / f"{stem}.json"
-    for path in job.source.files[1:] if job.source.kind == "file" and extension else ():
+    has_sidecars = job.source.kind == "file" and EXTENSIONS.get(extension) in ("nifti", "itk", "zarr")
+    for path in job.source.files[1:] if has_sidecars else ():
         if path.suffix == ".json" and not written.exists() and _is_json_object(path):
             written.write_text("{}\n", encoding="ascii")
 

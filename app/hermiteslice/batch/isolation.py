@@ -15,8 +15,6 @@ from pathlib import Path
 from time import perf_counter
 from typing import Any
 
-from hermite_core.threads import use_threads
-
 from ..errors import ScanError, ScanWarning, one_line
 
 # Our own threads share out the cores. A library's pool in each worker would oversubscribe them.
@@ -34,10 +32,10 @@ class Outcome:
     seconds: float = 0.0
 
 
-def attempt(call: Callable[[], Any], threads: int | None = None) -> Outcome:
+def attempt(call: Callable[[], Any]) -> Outcome:
     """Make the call here, turning whatever it raises or warns into text."""
     outcome, started = Outcome(), perf_counter()
-    with warnings.catch_warnings(record=True) as caught, use_threads(threads):
+    with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", ScanWarning)
         try:
             outcome.value = call()
@@ -60,14 +58,23 @@ class Workers:
     def __init__(self) -> None:
         self._processes: dict[int, subprocess.Popen[bytes]] = {}
         self._lock = threading.Lock()
-        self._closed = False
+        self._closed, self._threads = False, 1
 
-    def run(self, call: Callable[[], Any], threads: int) -> Outcome:
-        process = self._own_process()
-        assert process.stdin and process.stdout
+    def use_threads(self, count: int) -> None:
+        """For each call, those that are running too."""
+        with self._lock:
+            if count != self._threads:
+                self._threads = count
+                for process in self._processes.values():
+                    with contextlib.suppress(OSError, ValueError):  # its own thread will see that it died
+                        self._send(process, b"")
+
+    def run(self, call: Callable[[], Any]) -> Outcome:
+        process, packed = self._own_process(), pickle.dumps(partial(attempt, call))
+        assert process.stdout
         try:
-            pickle.dump(pickle.dumps(partial(attempt, call, threads)), process.stdin)
-            process.stdin.flush()
+            with self._lock:
+                self._send(process, packed)
             return pickle.load(process.stdout)
         except (EOFError, OSError, ValueError, pickle.UnpicklingError):
             with contextlib.suppress(subprocess.TimeoutExpired):
@@ -82,6 +89,11 @@ class Workers:
                 process.kill()
             for process in self._processes.values():
                 _end(process)
+
+    def _send(self, process: "subprocess.Popen[bytes]", call: bytes) -> None:
+        assert process.stdin
+        pickle.dump((self._threads, call), process.stdin)
+        process.stdin.flush()
 
     def _own_process(self) -> "subprocess.Popen[bytes]":
         with self._lock:

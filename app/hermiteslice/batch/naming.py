@@ -5,6 +5,7 @@ from itertools import chain, count
 from pathlib import Path, PurePosixPath
 
 from ..formats.names import FORMAT_EXTENSIONS, split_extension
+from ..formats.sidecars import SIDECAR_EXTENSIONS
 from .sources import Source
 
 
@@ -13,22 +14,28 @@ def output_names(
 ) -> dict[Source, PurePosixPath]:
     """Inputs that keep their name go first. The others take what is left, with a suffix if need be."""
     names = {source: source.name for source in sources if _keeps_name(source, format)}
-    stems = {_folded(name.with_name(_split(name)[0])) for name in names.values()}
-    taken_folders = {_folded(folder) for folder in folders}
+    # A file claims its stem, which its sidecars share. A DICOM folder claims only its own name.
+    stems = {
+        _folded(name.with_name(_split(name)[0]))
+        for source, name in names.items()
+        if source.kind == "file" or name.name.endswith(SIDECAR_EXTENSIONS)
+    }
+    paths, mirrored = set(map(_folded, names.values())), set(map(_folded, folders))
     occupied = {parent for source in sources for parent in source.name.parents}
+    extension = "" if format is None else FORMAT_EXTENSIONS[format]
+    taken = stems if extension else paths
     for source in sources:
         if source in names:
             continue
-        extension = "" if format is None else FORMAT_EXTENSIONS[format]
         base, was = _base(source, bool(extension), occupied)
-        endings = chain(["", f"_{was}"], (f"_{was}_{number}" for number in count(2)))
-        for stem in (base.with_name(base.name + ending) for ending in endings):
-            is_own_folder = source.kind == "dicom" and stem == source.name
-            clashes = not extension and not is_own_folder and _folded(stem) in taken_folders
-            if _folded(stem) not in stems and not clashes:
+        for ending in chain(["", f"_{was}"], (f"_{was}_{number}" for number in count(2))):
+            stem = base.with_name(base.name + ending)
+            name = stem.with_name(stem.name + extension)
+            is_own_folder = source.kind == "dicom" and name == source.name
+            if _folded(stem) not in taken and (is_own_folder or _folded(name) not in mirrored):
                 break
-        stems.add(_folded(stem))
-        names[source] = stem.with_name(stem.name + extension)
+        taken.add(_folded(stem))
+        names[source] = name
     return names
 
 

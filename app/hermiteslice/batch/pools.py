@@ -5,9 +5,11 @@ import queue
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
 from dataclasses import dataclass
-from functools import cache, partial
+from functools import partial
 from itertools import islice
 from typing import Any, TypeVar
+
+from hermite_core.threads import thread_count
 
 from ..errors import ScanError, missing_extra, one_line
 from .isolation import Outcome, Workers
@@ -18,6 +20,7 @@ Task = Callable[[float], Any]  # takes the bytes that its arrays may use
 
 _CONNECT_SECONDS = 10
 _CLUSTER_BACKLOG = 2000  # enough to feed a large cluster, and for one that grows with demand to grow
+_cluster_workers = Workers()  # only used inside a Dask worker, and its processes end when that does
 
 
 @dataclass(frozen=True)
@@ -39,10 +42,15 @@ class LocalPool:
     def run(self, tasks: Iterable[tuple[Key, Task]], count: int) -> Iterator[tuple[Key, Outcome]]:
         shares = share_out(count, self._resources.jobs, self._resources.threads, self._resources.max_memory)
 
-        def submit(task: Task) -> "Future[Outcome]":
-            return self._threads.submit(self._workers.run, partial(task, shares.array_bytes), shares.threads)
+        cores = self._resources.threads or thread_count()
 
-        for key, future in _as_they_end(submit, tasks, 4 * shares.jobs):
+        def submit(task: Task) -> "Future[Outcome]":
+            return self._threads.submit(self._workers.run, partial(task, shares.array_bytes))
+
+        self._workers.use_threads(shares.threads)
+        for done, (key, future) in enumerate(_as_they_end(submit, tasks, 4 * shares.jobs), 1):
+            if 0 < count - done < shares.jobs:  # the last scans take over the cores that fall idle
+                self._workers.use_threads(max(cores // (count - done), 1))
             yield key, future.result()
 
     def close(self) -> None:
@@ -111,11 +119,6 @@ def _as_they_end(
         yield keys.pop(future), future
 
 
-@cache
-def _cluster_workers() -> Workers:
-    return Workers()
-
-
 def _run_on_cluster(resources: Resources, task: Task) -> Outcome:
     """In a process beside the Dask worker, or one bad scan would take down worker after worker."""
     from distributed import get_worker
@@ -123,4 +126,5 @@ def _run_on_cluster(resources: Resources, task: Task) -> Outcome:
     worker = get_worker()
     own_share = (worker.memory_manager.memory_limit or machine_bytes()) / worker.state.nthreads
     budget = array_bytes(resources.max_memory or own_share * 0.8)
-    return _cluster_workers().run(partial(task, budget), resources.threads or 1)
+    _cluster_workers.use_threads(resources.threads or 1)
+    return _cluster_workers.run(partial(task, budget))

@@ -8,6 +8,7 @@ from dataclasses import dataclass
 
 _FIRST_LINE_SECONDS = 2.0
 _LONGEST_SILENCE = 60.0
+_LEAST_STEPS = 3  # the first ones include starting the workers
 
 
 @dataclass(frozen=True)
@@ -56,7 +57,7 @@ class _Lines:
     def advance(self) -> None:
         self.done += 1
         elapsed = time.monotonic() - self.started
-        if elapsed >= self.due and self.done < self.total:
+        if elapsed >= self.due and _LEAST_STEPS <= self.done < self.total:
             self.due = elapsed + min(elapsed, _LONGEST_SILENCE)
             left = elapsed / self.done * (self.total - self.done)
             self.say(f"{self.label}: {self.done} of {self.total}, about {describe_seconds(left)} left")

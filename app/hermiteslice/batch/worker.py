@@ -12,7 +12,10 @@ from typing import Any
 def _listen(calls: "queue.SimpleQueue[Any]") -> None:
     try:
         while True:
-            calls.put(pickle.load(sys.stdin.buffer))
+            threads, call = pickle.load(sys.stdin.buffer)
+            os.environ["HERMITE_THREADS"] = str(threads)  # a running call follows this from its next step on
+            if call:
+                calls.put(call)
     finally:
         os._exit(0)  # the parent has gone, however it ended, so even a running call is pointless
 

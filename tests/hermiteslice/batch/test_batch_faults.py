@@ -20,7 +20,7 @@ OPTIONS = ("--iso", "0.5", "--jobs", 2)
 
 @pytest.fixture(scope="module")
 def scans(tmp_path_factory):
-    return archive(tmp_path_factory.mktemp("in"), NAMES, grid((100, 80, 24)))
+    return archive(tmp_path_factory.mktemp("in"), NAMES, grid((70, 56, 20)))
 
 
 @pytest.fixture(scope="module")
@@ -29,6 +29,10 @@ def unbroken(scans, tmp_path_factory):
     assert hermite("batch", scans, output, *OPTIONS).status == 0
     assert list(contents(output)) == NAMES
     return contents(output)
+
+
+def resume(scans, output):
+    return hermite("batch", scans, output, *OPTIONS, "--jobs", 1)  # each worker costs a second to start
 
 
 def freeze_mid_write(started, output):
@@ -72,7 +76,7 @@ def test_cut_short_mid_write_and_resumed(how, scans, unbroken, tmp_path, start):
     left = {name: data for name, data in contents(tmp_path).items() if ".hermite-partial" not in name}
     assert 0 < len(left) < len(NAMES) and left.items() <= unbroken.items()
     done = [entry["output"] for entry in record(tmp_path).values() if entry["status"] == "written"]
-    again = hermite("batch", scans, tmp_path, *OPTIONS)
+    again = resume(scans, tmp_path)
     assert again.out.startswith(f"{len(NAMES) - len(done)} written, {len(done)} up to date, 0 failed")
     assert contents(tmp_path) == unbroken and not being_written(tmp_path)
 
@@ -86,7 +90,7 @@ def test_a_dead_worker_costs_one_scan(number, cause, scans, unbroken, tmp_path, 
     assert run.finish() == 1
     (lost,) = unbroken.keys() - contents(tmp_path).keys()
     assert f"error: {lost}: its worker process {cause}" in run.err and f"failed: {lost}" in run.out
-    assert hermite("batch", scans, tmp_path, *OPTIONS).out.startswith("1 written, 7 up to date")
+    assert resume(scans, tmp_path).out.startswith("1 written, 7 up to date")
     assert contents(tmp_path) == unbroken
 
 
@@ -103,12 +107,12 @@ def test_writes_that_fail_part_way_leave_nothing(scans, unbroken, tmp_path, star
     import resource
 
     def limit():  # a write past this size fails, as on a full disk
-        resource.setrlimit(resource.RLIMIT_FSIZE, (2_000_000, 2_000_000))
+        resource.setrlimit(resource.RLIMIT_FSIZE, (1_000_000, 1_000_000))
 
     run = start(*HERMITE, "batch", scans, tmp_path, *OPTIONS, preexec_fn=limit)
     assert run.finish() == 1 and contents(tmp_path) == {}
     assert "error: a/0.nii.gz: 0.nii.gz: cannot be written: File too large" in run.err
-    assert hermite("batch", scans, tmp_path, *OPTIONS).status == 0 and contents(tmp_path) == unbroken
+    assert resume(scans, tmp_path).status == 0 and contents(tmp_path) == unbroken
 
 
 def test_a_disk_that_fills_between_moving_and_noting(scans, unbroken, tmp_path, monkeypatch):
@@ -123,9 +127,9 @@ def test_a_disk_that_fills_between_moving_and_noting(scans, unbroken, tmp_path, 
 
     with monkeypatch.context() as patch:
         patch.setattr(record_module, "append_line", fill_up)
-        stopped = hermite("batch", scans, tmp_path, *OPTIONS)
+        stopped = resume(scans, tmp_path)
     assert stopped.status == 1 and "No space left" in stopped.messages[-1] and len(contents(tmp_path)) == 1
-    assert hermite("batch", scans, tmp_path, *OPTIONS).status == 0 and contents(tmp_path) == unbroken
+    assert resume(scans, tmp_path).status == 0 and contents(tmp_path) == unbroken
 
 
 def test_a_cluster_that_loses_a_worker(scans, unbroken, tmp_path, start):

@@ -31,6 +31,12 @@ def test_names_never_collide(sources, format):
         assert all(names[each] == each.name for each in sources if each.kind == "file")
 
 
+def test_a_name_changes_only_if_it_must():
+    table, series, image = source("a.tsv", "sidecar"), source("a", "dicom"), source("a.nii")
+    assert str(output_names([table, image], [], "nifti")[image]) == "a.nii.gz"
+    assert str(output_names([series, image], [series.name], None)[series]) == "a"
+
+
 @pytest.mark.parametrize(
     ("pattern", "fits"),
     [
@@ -53,7 +59,7 @@ def test_patterns(pattern, fits):
         ("segmentation-7", ["volume-7", "volume-8"], True),
         ("case_1/segmentation", ["case_1/imaging", "case_2/imaging"], True),
         ("s1/segmentations/liver", ["s1/ct", "s2/ct"], False),
-        ("derivatives/manual/sub-1/anat/sub-1_T2w_label-SC_seg", ["sub-1/anat/sub-1_T2w", "sub-1/anat/sub-1_T1w"], True),
+        ("derivatives/x/sub-1/sub-1_T2w_label-SC_seg", ["sub-1/sub-1_T2w", "sub-1/sub-1_T1w"], True),
         ("sub-1/anat/sub-1_dseg", ["sub-1/anat/sub-1_T1w", "sub-2/anat/sub-2_T1w"], True),
         ("b_1/b_1_seg", ["b_1/b_1_flair", "b_1/b_1_t1"], False),
         ("labelsTr/c_2", ["imagesTr/c_1_0000"], False),
