@@ -1,6 +1,7 @@
 """`python -m napari_hermiteslice`, which is what `hermite view` starts."""
 
 import argparse
+import logging
 from pathlib import Path
 from typing import Any
 
@@ -27,6 +28,8 @@ def main() -> None:
     parser.add_argument("--series", help="which scan of several")
     parser.add_argument("--overlay", type=Path, help="a label map to lay over the scan")
     arguments = parser.parse_args()
+    # napari prints every log, and pydicom's complaints may quote a patient's tags.
+    logging.getLogger("pydicom").propagate = False
     import napari
 
     viewer, _ = open_window(arguments.input, arguments.series, arguments.overlay)

@@ -5,6 +5,7 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
+from numpy.lib.mixins import NDArrayOperatorsMixin
 from numpy.typing import DTypeLike, NDArray
 
 from hermiteslice.geometry import Geometry
@@ -15,7 +16,7 @@ from hermiteslice.resampling import Resampler
 from hermiteslice.scan import Scan
 
 
-class UprightVolume:
+class UprightVolume(NDArrayOperatorsMixin):
     """A read-only array of real values: ([volumes,] [slices,] rows, columns [, colours])."""
 
     def __init__(self, scan: Scan, grid: Geometry, *, labels: bool = False) -> None:
@@ -38,6 +39,18 @@ class UprightVolume:
 
     def __array__(self, dtype: DTypeLike | None = None, copy: bool | None = None) -> NDArray[Any]:
         return np.array(self[...], dtype, copy=copy or None)
+
+    def __array_ufunc__(self, ufunc: Any, method: str, *inputs: Any, **options: Any) -> Any:
+        """Lets ``layer.data > 300`` work in napari's console."""
+        if any(isinstance(target, UprightVolume) for target in options.get("out", ())):
+            raise ValueError("this layer's data is read-only; assign new data to the layer instead")
+        arrays = (np.asarray(each) if isinstance(each, UprightVolume) else each for each in inputs)
+        return getattr(ufunc, method)(*arrays, **options)
+
+    def astype(self, dtype: DTypeLike) -> NDArray[Any]:
+        """Interpolated values are rounded, or a label 3 that came out as 2.9999998 would become 2."""
+        rounds = self.is_interpolated and np.dtype(dtype).kind in "iu"
+        return (np.rint(self[...]) if rounds else self[...]).astype(dtype)
 
     def __getitem__(self, key: Any) -> NDArray[Any]:
         parts = list(key) if isinstance(key, tuple) else [key]

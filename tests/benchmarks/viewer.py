@@ -25,9 +25,26 @@ def synthetic_ct(shape):
 
 
 def vtk_job(scan, cut):
+    """One filter is kept and updated for each step, as a viewer would."""
+    from vtkmodules.vtkImagingCore import vtkImageReslice
+
     target = cut.viewport.grid()
     matrix, offset = grid_mapping(scan.geometry, target)
-    return peers.vtk_reslice(scan.stored.T, matrix[::-1, ::-1], offset[::-1], target.shape[::-1], "cubic")
+    reslice = vtkImageReslice()
+    reslice.SetInputData(peers._vtk_image(scan.stored.T))
+    reslice.SetResliceAxesDirectionCosines(*matrix.T.ravel())
+    reslice.SetResliceAxesOrigin(*offset)
+    reslice.SetInterpolationModeToCubic()
+    reslice.SetOutputSpacing(1, 1, 1)
+    reslice.SetOutputOrigin(0, 0, 0)
+    reslice.SetOutputExtent(0, target.shape[0] - 1, 0, target.shape[1] - 1, 0, 0)
+
+    def job():
+        reslice.Modified()
+        reslice.Update()
+        return reslice.GetOutput()
+
+    return job
 
 
 def painter_of(views):

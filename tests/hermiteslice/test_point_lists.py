@@ -16,14 +16,18 @@ SPELLINGS = {
     "decimal commas": "sep=;\nx;y;z\n1,5;-2;30\n4;5,25;-6\n;;\n",
     "decimal commas and spaces": "1,5 -2 30\n4 5,25 -6\n",
     "quoted decimal commas": '"1,5","-2","30"\n"4","5,25","-6"\n',
-    "a title and names": "Aorta 2\n\nname,x (mm),y (mm),z (mm)\nroot,1.5,-2,30\n#2,4,5.25,-6\nTotal,5.5,3.25,24\n",
+    "a title and names": (
+        "Aorta 2\n\nname,x (mm),y (mm),z (mm)\nroot,1.5,-2,30\n#2,4,5.25,-6\nTotal,5.5,3.25,24\n"
+    ),
     "other order": "z,radius,x,y\n30,9,1.5,-2\n-6,9,4,5.25\n",
     "numbered": "1,1.5,-2,30\n2,4,5.25,-6\n",
     "brackets": "(1.5, \u22122, 30)\n[4, 5.25, \u22126],\n",
     "comments": "# from 3 views\n1.5 -2 30  # root\n4 5.25 -6e0\n",
     "centimetres": "x [cm],y [cm],z [cm]\n.15,-.2,3\n.4,.525,-.6\n",
     "RAS header": "R,A,S\n-1.5,2,30\n-4,-5.25,-6\n",
-    "3D Slicer": "# CoordinateSystem = RAS\n# columns = id,x,y,z,ow,label\n1,-1.5,2,30,0,F-1\n2,-4,-5.25,-6,0,F-2\n",
+    "3D Slicer": (
+        "# CoordinateSystem = RAS\n# columns = id,x,y,z,ow,label\n1,-1.5,2,30,0,F-1\n2,-4,-5.25,-6,0,F-2\n"
+    ),
 }
 
 

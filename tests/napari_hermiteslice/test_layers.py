@@ -78,6 +78,14 @@ def test_the_lazy_array_is_indexed_as_numpy_does(plugin, rng, key):
     np.testing.assert_array_equal(layer_of(plugin, scan).data[key], (stored.T[:, ::-1] * 0.5 + 3)[key])
 
 
+def test_the_lazy_array_takes_arithmetic_but_no_change(plugin):
+    scan = scan_of(ramp)
+    data = layer_of(plugin, scan).data
+    assert np.count_nonzero(data > 500) == np.count_nonzero(scan.stored > 500)
+    with pytest.raises(ValueError, match="read-only"):
+        data += 1
+
+
 def test_painted_and_moved_labels_are_saved_where_they_show(plugin, tmp_path):
     scan = scan_of(lambda p: p[..., 0] > 3, grid((8, 9, 10), directions=AXIS_ORDERS[29]), np.uint8)
     layer = layer_of(plugin, scan, labels=True)

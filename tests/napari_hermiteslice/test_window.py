@@ -27,6 +27,7 @@ def window_run(tmp_path_factory):
     command = [sys.executable, "-m", "pytest", *FILES, "-v", "-p", "no:cacheprovider"]
     command += [f"--junitxml={report}", f"--basetemp={folder / 'files'}"]
     with own_display(folder) as environment:
+        environment["PYTEST_DISABLE_PLUGIN_AUTOLOAD"] = "1"  # or pytest rewrites all of napari's modules
         run = subprocess.run(command, cwd=ROOT, env=environment, capture_output=True, text=True, timeout=1200)
     return run, list(ElementTree.parse(report).iter("testcase")) if report.exists() else []
 

@@ -4,7 +4,7 @@ from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
 
-from qtpy.QtCore import QSignalBlocker, Qt
+from qtpy.QtCore import QSignalBlocker, Qt, Signal
 from qtpy.QtWidgets import (
     QAbstractSpinBox,
     QComboBox,
@@ -27,6 +27,8 @@ METHODS = {
 
 
 class Number(QDoubleSpinBox):
+    entered = Signal()
+
     def __init__(self, low: float, high: float, decimals: int, suffix: str = "") -> None:
         super().__init__()
         self.setDecimals(decimals)
@@ -60,6 +62,12 @@ class Number(QDoubleSpinBox):
         text = self.locale().toString(float(value) + 0.0, "f", self.decimals())
         text = text.replace(self.locale().groupSeparator(), "")
         return text.rstrip("0").rstrip(self.locale().decimalPoint()) if self.decimals() else text
+
+    def keyPressEvent(self, event: Any) -> None:
+        super().keyPressEvent(event)
+        if event.key() in (Qt.Key.Key_Return, Qt.Key.Key_Enter):
+            event.accept()
+            self.entered.emit()
 
     def wheelEvent(self, event: Any) -> None:
         if self.hasFocus():

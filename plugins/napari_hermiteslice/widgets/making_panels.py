@@ -1,12 +1,11 @@
 """The panels that make new scans: upsampling and export."""
 
 import math
-import warnings
 
 from qtpy.QtGui import QImageWriter
 from qtpy.QtWidgets import QCheckBox, QLabel
 
-from hermiteslice.errors import ScanError, ScanWarning
+from hermiteslice.errors import ScanError
 from hermiteslice.formats.staging import check_output, staged
 from hermiteslice.limits import check_size, describe_bytes
 from hermiteslice.planes import SLABS
@@ -62,19 +61,14 @@ class MakingPanel(Panel):
         for button in self._outputs:
             button.setEnabled(is_possible and not self.jobs.is_busy)
 
-    def _planned(self) -> Export:
-        with warnings.catch_warnings():  # the job itself gives them
-            warnings.simplefilter("ignore", ScanWarning)
-            return self.export()
-
     def _describe(self) -> str:
-        export = self._planned()
+        export = self.export()
         shape, dtype = (*export.grid.shape, *export.source.shape[3:]), export.source.stored.dtype
         check_size(shape, dtype, what="the output")
         return f"{' x '.join(map(str, shape))} voxels, {describe_bytes(math.prod(shape) * dtype.itemsize)}"
 
     def _to_layer(self) -> None:
-        export = self._planned()
+        export = self.export()
         labels = export.source.metadata.labels
         self.jobs.run(
             "Interpolating", lambda: layer_data(export.make(), export.name, labels=labels), self._add_layer
@@ -86,7 +80,7 @@ class MakingPanel(Panel):
             self.session.set(slab=None)  # its slices are slabs already
 
     def _to_file(self, title: str, suggestion: str, kinds: str) -> None:
-        export = self._planned()
+        export = self.export()
         if not (answer := self.ask_to_save(title, suggestion, kinds)):
             return
         (path, force), inputs = answer, self.inputs
@@ -169,9 +163,11 @@ class ExportPanel(MakingPanel):
         return exports.along_curve(self.session, count, step, sections=self.kind.chosen)
 
     def _save_picture(self) -> None:
+        pane = self.grid.current
+        if not pane.view.has_picture:
+            raise ScanError("the view last used is empty: click the one to save")
         if not (answer := self.ask_to_save("Save the view", "view.png", "PNG (*.png)")):
             return
-        pane = self.grid.current
         pane.finish()
         with staged(answer[0], force=answer[1], inputs=self.inputs) as stand_in:
             if not QImageWriter(str(stand_in), b"PNG").write(pane.picture()):

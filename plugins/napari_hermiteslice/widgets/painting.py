@@ -55,25 +55,29 @@ def draw_marks(painter: QPainter, marks: list[Mark]) -> None:
 def draw_captions(painter: QPainter, captions: Captions, color: str, size: Size) -> None:
     width, height = size
     top, bottom = _INSET + _LINE_HEIGHT / 2, height - _INSET - _LINE_HEIGHT / 2
+    room = width / 2 - _INSET - 14  # between a corner and the letters in the middle of an edge
+
+    def fits(text: str) -> bool:
+        return bool(painter.fontMetrics().horizontalAdvance(text) <= room)
+
     _set_font(painter, bold=True)
     _text(painter, captions.title, _INSET, top, color)
-    places = (
-        (_INSET, height / 2, 0),
-        (width - _INSET, height / 2, 1),
-        (width / 2, top, 0.5),
+    places: list[tuple[float, float, float]] = [(_INSET, height / 2, 0.0), (width - _INSET, height / 2, 1.0)]
+    places += [
+        (width / 2, top if fits(captions.title) else top + _LINE_HEIGHT, 0.5),
         (width / 2, bottom, 0.5),
-    )
+    ]
     for letters, (x, y, anchor) in zip(captions.letters, places, strict=False):
         _text(painter, letters, x, y, _LETTER_COLOR, anchor)
     _set_font(painter)
     for number, line in enumerate(captions.details, 1):
         _text(painter, line, _INSET, top + number * _LINE_HEIGHT, TEXT_COLOR)
     for number, line in enumerate(captions.top_right):
-        line = painter.fontMetrics().elidedText(line, Qt.TextElideMode.ElideRight, max(width // 2 - 30, 0))
         _text(painter, line, width - _INSET, top + number * _LINE_HEIGHT, TEXT_COLOR, 1)
-    for number, line in enumerate(reversed(captions.bottom_left)):
-        if not number and painter.fontMetrics().horizontalAdvance(line) > width / 2 - 2 * _INSET - 8:
-            line = line.partition(",")[0]  # it would run into the edge letter
+    *lines, last = captions.bottom_left
+    last = last if fits(last) else last.partition(",")[0]
+    bottom -= _LINE_HEIGHT * (len(captions.letters) == 4 and not fits(last))
+    for number, line in enumerate([last, *reversed(lines)]):
         _text(painter, line, _INSET, bottom - number * _LINE_HEIGHT, TEXT_COLOR if number else _QUIET_COLOR)
 
 
@@ -91,7 +95,7 @@ def draw_scale_bar(painter: QPainter, viewport: Viewport) -> None:
         QPolygonF([QPointF(left, y - 5), QPointF(left, y), QPointF(right, y), QPointF(right, y - 5)])
     )
     _set_font(painter)
-    _text(painter, f"{millimetres:g} mm", (left + right) / 2, y - 12, TEXT_COLOR, 0.5)
+    _text(painter, f"{millimetres:g} mm", right, y - 14, TEXT_COLOR, 1)
 
 
 def draw_notice(painter: QPainter, text: str, size: Size) -> None:
@@ -109,11 +113,12 @@ def _set_font(painter: QPainter, *, bold: bool = False) -> None:
 
 
 def _text(painter: QPainter, text: str, x: float, y: float, color: str, anchor: float = 0) -> None:
-    """`anchor` is the share of the text left of `x`. A dark rim keeps it legible on bone."""
+    """`anchor` is the share of the text left of `x`. A dark backing keeps it legible on bone."""
     metrics = painter.fontMetrics()
-    start = QPointF(round(x - anchor * metrics.horizontalAdvance(text)), round(y + metrics.capHeight() / 2))
-    painter.setPen(QColor("black"))
-    for offset in ((1, 1), (-1, -1), (1, -1), (-1, 1)):
-        painter.drawText(start + QPointF(*offset), text)
+    width = metrics.horizontalAdvance(text)
+    left, middle = round(x - anchor * width), round(y)
+    painter.fillRect(
+        QRectF(left - 3, middle - _LINE_HEIGHT / 2, width + 6, _LINE_HEIGHT), QColor(0, 0, 0, 160)
+    )
     painter.setPen(QColor(color))
-    painter.drawText(start, text)
+    painter.drawText(QPointF(left, round(middle + metrics.capHeight() / 2)), text)

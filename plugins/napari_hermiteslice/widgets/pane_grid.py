@@ -29,7 +29,8 @@ class PaneGrid(QWidget):
         self._arrived: dict[Hashable, Frame | Exception] = {}
         self._closed = closed = threading.Event()
         self.destroyed.connect(lambda *_: closed.set())
-        welcome, clicks = "Drop a scan or a DICOM folder here", "Click points along a vessel or the spine"
+        welcome = "Drop a scan or a DICOM folder here,\nor try File > Open Sample > hermiteslice"
+        clicks = "Click points along a vessel or the spine"
         self.planes = [Pane(PlaneView(session, number), self.renderer, welcome) for number in range(3)]
         self.straight = Pane(StraightView(session), self.renderer, clicks)
         self.sections = [Pane(SectionView(session, offset), self.renderer) for offset in (-1, 0, 1)]

@@ -1,5 +1,7 @@
 """The active plane in numbers and in files."""
 
+import numpy as np
+
 from hermiteslice.saved_planes import read_plane, write_plane
 
 from ..model.session import Session
@@ -14,6 +16,8 @@ class PlanePanel(Panel):
         self.center = [Number(-1e6, 1e6, 2) for _ in range(3)]
         self.normal = [Number(-1e6, 1e6, 4) for _ in range(3)]
         self.hint("The framed view, in millimetres to the patient's left, back and head.")
+        for box in (*self.center, *self.normal):
+            self.on(box.entered, self._apply)
         self.row("Centre", *self.center)
         self.row("Normal", *self.normal)
         points = self.button(
@@ -41,7 +45,13 @@ class PlanePanel(Panel):
         for box in boxes:
             box.interpretText()
         center, normal = ([box.value() for box in row] for row in (self.center, self.normal))
-        self.session.set_plane(center, normal)
+        now = self.session.saved_plane()
+        if np.allclose(
+            normal, now.normal, rtol=0, atol=1e-4
+        ):  # not retyped, so its rounding must not turn it
+            self.session.set_plane(center, now.normal, now.across)
+        else:
+            self.session.set_plane(center, normal)
         for box in boxes:
             box.forget()
 

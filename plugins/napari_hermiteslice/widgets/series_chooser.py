@@ -26,6 +26,7 @@ class SeriesChooser(QDialog):
         self._scans, self.table = scans, QTreeWidget()
         self.table.setHeaderLabels(_COLUMNS)
         self.table.setRootIsDecorated(False)
+        self.table.setStyleSheet("QTreeView::item { padding: 5px 2px; }")
         self.table.setSelectionMode(QAbstractItemView.SelectionMode.ExtendedSelection)
         self._rows = [QTreeWidgetItem(_cells(scan)) for scan in scans]
         self.table.addTopLevelItems(self._rows)

@@ -9,7 +9,7 @@ from qtpy.QtWidgets import QDockWidget, QFrame, QHBoxLayout, QScrollArea, QTabWi
 
 from hermiteslice.errors import one_line
 
-from .controls import plain_label
+from .controls import Number, plain_label
 from .curve_panel import CurvePanel
 from .desk import Desk
 from .display_panel import DisplayPanel
@@ -56,6 +56,8 @@ class Workbench(Desk):
         layout.setSpacing(2)
         layout.addLayout(self.pictures, 1)
         layout.addWidget(self._controls())
+        for box in self.findChildren(Number):
+            box.entered.connect(self.setFocus)  # so that the shortcuts work again
         self.setAcceptDrops(True)
         self.setFocusPolicy(Qt.FocusPolicy.ClickFocus)
         self.link.viewer.scene.camera.orientation2d = ("down", "right")  # user settings may mirror the canvas
@@ -80,6 +82,12 @@ class Workbench(Desk):
         elif kind in (QEvent.Type.Show, QEvent.Type.Hide):
             self._room_timer.start()
         return super().event(event)
+
+    def eventFilter(self, watched: Any, event: QEvent) -> bool:
+        if event.type() == QEvent.Type.Close and self.room.is_taken:
+            self.room.give_back()  # napari may remember its layout, and must not start bare next time
+            self._room_timer.start()  # in case the user decides to stay
+        return False
 
     def keyPressEvent(self, event: Any) -> None:
         is_plain = not event.modifiers() & (
@@ -134,6 +142,7 @@ class Workbench(Desk):
         dock = self.parentWidget()
         if self._wants_room and isinstance(dock, QDockWidget) and not (dock.isHidden() or dock.isFloating()):
             self.room.take()
+            self.window().installEventFilter(self)
             self.setFocus()
         elif self.room.is_taken:
             self.room.give_back()

@@ -141,6 +141,21 @@ def test_warnings_and_errors_show_in_the_window(user, tmp_path):
     assert "plane.json" in user.bench.error.text() and len(user.viewer.layers) == 1
 
 
+@pytest.mark.parametrize("dtype", [np.uint8, np.float32])
+def test_converting_and_duplicating_a_layer(user, dtype):
+    from napari.layers._layer_actions import _convert_to_image, _convert_to_labels, _duplicate_layer
+
+    scan = scan_of(lambda points: 3 * (points[..., 0] > 0), grid(tilt=10), dtype)
+    user.show(scan, labels=False)
+    _duplicate_layer(user.viewer.layers)
+    _convert_to_labels(user.viewer.layers)
+    user.settle()
+    assert user.planes[0].frame.at(np.array([5.0, 0, 0])) == (pytest.approx(3), 3)
+    _convert_to_image(user.viewer.layers)
+    user.settle()
+    assert user.session.overlay is None and not user.session.message
+
+
 def test_samples_3d_display_and_saving_through_napari(user, tmp_path):
     user.click(user.bench.scans.buttons["Layers"])
     [layer] = user.viewer.open_sample("hermiteslice", "ct_phantom")

@@ -132,6 +132,7 @@ def test_three_points_give_a_plane_on_which_the_ruler_is_right(user):
         user.click(pane, place)
     pane = user.planes[user.session.active]
     assert abs(pane.frame.viewport.normal @ (1, -1, 1)) / np.sqrt(3) > 0.9995
+    user.press("Escape")  # clears the numbered points, which hide the spots
     ends = [user.find_spot(pane, SHADES[name]) for name in ("left", "head")]
     user.press("M")
     user.drag(pane, *ends)

@@ -1,5 +1,6 @@
 """The checks here need a display, so test_window.py runs them. Qt is imported only when one asks."""
 
+import gc
 import sys
 import warnings
 
@@ -11,7 +12,9 @@ def napari_window():
     from napari_hermiteslice.__main__ import open_window
 
     viewer, _ = open_window()
+    gc.freeze()  # napari collects garbage each time a layer goes
     yield viewer
+    gc.unfreeze()
     viewer.close()
 
 
