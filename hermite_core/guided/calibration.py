@@ -14,10 +14,10 @@ from .plain import plain_rows
 from .settings import Settings
 from .survey import Survey, finite_mean, survey
 
-_TRIALS = 4
+_TRIALS = 3
 # Each pair is a ramp from 0 to 1.
 _SMOOTH = (0.3, 0.7)  # smoothness at which the plain spline, being of higher order, is hard to beat
-_UNDERSAMPLED = (0.13, 0.22)
+_UNDERSAMPLED = (0.12, 0.21)
 _MOVING = (4.0, 8.0)  # held-out gain in dB that only real movement gives, however smooth the scan
 _RELATED = (0.1, 0.25)  # correlation of slices; below it any path found is chance
 _HELPFUL = (0.1, 0.5)  # best share of the correction on held-out slices; below 0.5 all of it does harm
@@ -36,7 +36,7 @@ class _Trial:
 def calibrate(volume: Slices, nodes: ArrayLike | None = None) -> Settings:
     """Measure how a scan changes from slice to slice, and try following on slices held out of it.
 
-    It reads 3 slices at each of at most 256 places (16 for slices of 512 x 512), and 11 at each of 4.
+    It reads 3 slices at each of at most 256 places (16 for slices of 512 x 512), and 11 at each of 3.
     """
     axis = make_axes(volume.shape[:1], [nodes])[0]
     if axis.length < 2 or 0 in volume.shape:
@@ -49,14 +49,15 @@ def calibrate(volume: Slices, nodes: ArrayLike | None = None) -> Settings:
         rows, columns = (found.reach() / found.width).tolist()
         settings = Settings(found.level, change**0.5, (rows, columns), found.smoothness, trust=1.0)
         trial = _hold_out(volume, axis, _busiest(found), settings) if axis.length > 2 else _Trial()
-    coarse = min(1 - ramp(found.smoothness, *_SMOOTH), ramp(found.undersampling(), *_UNDERSAMPLED))
+    rough, coarse = 1 - ramp(found.smoothness, *_SMOOTH), ramp(found.undersampling(), *_UNDERSAMPLED)
     likeness = 1 - change / (2 * found.variance) if found.variance > 0 else 0.0
+    # Squared, since following a well-sampled scan loses more than leaving a coarse one alone.
     trust = (
-        max(coarse, ramp(trial.gain, *_MOVING))
+        max(min(rough, coarse**2), ramp(trial.gain, *_MOVING))
         * ramp(trial.best_share, *_HELPFUL)
         * ramp(max(trial.correlation, likeness), *_RELATED)
     )
-    trust, compact_share = np.nan_to_num([trust, _MOST_COMPACT * (1 - coarse)]).tolist()
+    trust, compact_share = np.nan_to_num([trust, _MOST_COMPACT * (1 - min(rough, coarse))]).tolist()
     return replace(settings, trust=trust, compact_share=compact_share)
 
 

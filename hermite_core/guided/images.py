@@ -1,6 +1,7 @@
 """Filtering and warping stacks of float32 images."""
 
 import math
+from collections.abc import Sequence
 from functools import cache
 from typing import Any
 
@@ -37,9 +38,21 @@ def ramp(values: Any, start: float, stop: float) -> Any:
     return np.clip((values - start) / (stop - start), 0, 1)
 
 
+def without_nan(images: Array) -> Array:
+    return np.nan_to_num(images) if np.isnan(images.max()) else images
+
+
 def pad(images: Array) -> Array:
     """A stack as `warp` reads it. Warping these, rather than `spline` of them, smooths a little."""
-    return np.pad(images, ((0, 0), (loops.MARGIN,) * 2, (loops.MARGIN,) * 2), mode="edge")
+    count, rows, columns = images.shape
+    edge = loops.MARGIN
+    padded = np.empty(
+        (count, rows + 2 * edge, columns + 2 * edge), np.float32
+    )  # np.pad is several times slower
+    padded[:, edge:-edge, edge:-edge] = images
+    padded[:, edge:-edge, :edge], padded[:, edge:-edge, -edge:] = images[..., :1], images[..., -1:]
+    padded[:, :edge], padded[:, -edge:] = padded[:, edge, None], padded[:, -edge - 1, None]
+    return padded
 
 
 def spline(images: Array) -> Array:
@@ -54,7 +67,7 @@ def warp(padded: Array, flow: Array, time: float, out: Array | None = None) -> A
     return out
 
 
-def warp_all(padded: Array, flow: Array, times: Array) -> Array:
+def warp_all(padded: Array | Sequence[Array], flow: Array, times: Array) -> Array:
     out = np.empty((len(padded), *flow.shape[1:]), np.float32)
     for image, time, result in zip(padded, times, out, strict=True):
         warp(image, flow, time, result)

@@ -10,7 +10,6 @@ from .bicubic import POINTS, sample_eight
 
 MARGIN = 2  # pixels around an image that `warp` reads
 TINY = f32(1e-12)  # images are scaled to a typical slice-to-slice change of 1
-PERFECT_MATCH = f32(1e-7)
 _BLOCK = 32  # four vectors, so that no sum waits for another
 
 
@@ -81,22 +80,33 @@ def warp(padded: Array, flow: Array, time: float, out: Array) -> None:
 
 
 @kernel
-def chord(first: Array, second: Array, time: float) -> None:
-    """Overwrite two flat images by their linear interpolation and their squared difference."""
-    fraction = f32(time)
-    for at in range(len(first)):
-        step = second[at] - first[at]
-        first[at], second[at] = first[at] + fraction * step, step * step
+def correct(
+    plain: Array,
+    followed: Array,
+    ends: Array,
+    time: float,
+    straight: Array,
+    share: Array,
+    level: float,
+    change: float,
+) -> None:
+    """Move flat `plain` by `share` towards a mix of a path (two ends and a bend) and the straight chord."""
+    fraction, unit = f32(time), 1 / change
+    for at in range(len(plain)):
+        along = followed[0, at] + fraction * (followed[1, at] - followed[0, at]) + followed[2, at]
+        across = ends[0, at] + fraction * (ends[1, at] - ends[0, at])
+        step = share[at] * (along + straight[at] * (across - along) - f32((plain[at] - level) * unit))
+        plain[at] += step * change if abs(step) < np.inf else 0.0
 
 
 @kernel
-def add_weighted(values: Array, mismatch: Array, votes: float, sums: Array, weights: Array) -> None:
-    """Add flat `values` to a weighted mean, the more the less their `mismatch`."""
-    share = f32(votes)
-    for at in range(len(values)):
-        weight = share / (mismatch[at] + PERFECT_MATCH)
-        sums[at] += weight * values[at]
-        weights[at] += weight
+def above_median(five: Array, out: Array) -> None:
+    """The middle one of five flat images, less their median; 0 in place of NaN."""
+    for at in range(len(out)):
+        a, b, c, d, e = five[0, at], five[1, at], five[2, at], five[3, at], five[4, at]
+        one, other = max(min(a, b), min(d, e)), min(max(a, b), max(d, e))
+        excess = c - min(max(c, min(one, other)), max(one, other))
+        out[at] = excess if excess == excess else f32(0)
 
 
 @kernel
@@ -119,34 +129,41 @@ def peak_height(images: Array, roundness: float, out: Array) -> None:
 
 
 @kernel
-def add_moments(first: Array, second: Array, flow: Array, span: float, weight: float, moments: Array) -> None:
-    """Add the normal equations that make two warped slices, `span` gaps apart, agree.
+def flow_moments(warped: Array, flow: Array, spans: Array, moments: Array) -> None:
+    """The normal equations that make successive warped slices, `spans` gaps apart, agree.
 
-    `moments` holds the products yy, yx, xx, yt, xt of the slopes, and the squared mismatch.
+    `moments` gets the products yy, yx, xx, yt, xt of the slopes, and the squared mismatch.
     """
-    rows, columns = first.shape
-    quarter, share = f32(span / 4), f32(weight)
+    _, rows, columns = warped.shape
     line = np.empty(columns + 2, f32)
     slope_y, slope_x, change = np.empty(columns, f32), np.empty(columns, f32), np.empty(columns, f32)
     for row in range(rows):
         up, down = max(row - 1, 0), min(row + 1, rows - 1)
-        for x in range(columns):
-            line[x + 1] = first[row, x] + second[row, x]
-            change[x] = second[row, x] - first[row, x]
-        line[0], line[columns + 1] = line[1], line[columns]
-        for x in range(columns):
-            slope_y[x] = quarter * (first[down, x] + second[down, x] - first[up, x] - second[up, x])
-        for x in range(columns):
-            slope_x[x] = quarter * (line[x + 2] - line[x])
-            moments[5, row, x] += share * change[x] * change[x]
-        for x in range(columns):
-            change[x] -= slope_y[x] * flow[0, row, x] + slope_x[x] * flow[1, row, x]
-        for number, (left, right) in enumerate(
-            ((slope_y, slope_y), (slope_y, slope_x), (slope_x, slope_x), (slope_y, change), (slope_x, change))
-        ):
-            sums = moments[number, row]
+        for number in range(6):
             for x in range(columns):
-                sums[x] += share * left[x] * right[x]
+                moments[number, row, x] = 0
+        for pair in range(len(spans)):
+            first, second = warped[pair], warped[pair + 1]
+            weight = f32(1 / max(spans[pair], 1))  # a far slice must not outvote the near ones
+            quarter = f32(spans[pair] / 4) * weight
+            for x in range(columns):
+                line[x + 1] = first[row, x] + second[row, x]
+                change[x] = weight * (second[row, x] - first[row, x])
+            line[0], line[columns + 1] = line[1], line[columns]
+            for x in range(columns):
+                slope_y[x] = quarter * (first[down, x] + second[down, x] - first[up, x] - second[up, x])
+            for x in range(columns):
+                slope_x[x] = quarter * (line[x + 2] - line[x])
+                moments[5, row, x] += change[x] * change[x]
+            for x in range(columns):
+                change[x] -= slope_y[x] * flow[0, row, x] + slope_x[x] * flow[1, row, x]
+            for x in range(columns):
+                moments[0, row, x] += slope_y[x] * slope_y[x]
+                moments[1, row, x] += slope_y[x] * slope_x[x]
+                moments[2, row, x] += slope_x[x] * slope_x[x]
+            for x in range(columns):
+                moments[3, row, x] += slope_y[x] * change[x]
+                moments[4, row, x] += slope_x[x] * change[x]
 
 
 @kernel

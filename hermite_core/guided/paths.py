@@ -15,7 +15,8 @@ from .images import blur, enlarge, halve, pad, warp_all
 
 _MOST_LEVELS = 6
 _SMALLEST_LEVEL = 4  # pixels along the longer side
-_DETAIL_LEVELS = 2
+_STEPS = (1, 2, 3)  # at each level from the finest; coarser ones as the last
+_FAR = 8.0  # pixels
 _DAMPING = np.array([0.012, 0.007], np.float32)
 _FLOW_SMOOTHING = 0.6
 
@@ -26,7 +27,7 @@ class _Fit:
     pull: float  # how much a poor match draws the flow to zero
 
 
-_STEADY = _Fit(window=2.5, pull=0.2)
+_STEADY = _Fit(window=2.3, pull=0.2)
 _DETAILED = _Fit(window=0.8, pull=0.04)
 
 
@@ -55,28 +56,31 @@ def find_paths(slices: Array, times: Array, reach: Array) -> Paths:
     pyramid = [slices]
     while len(pyramid) < _MOST_LEVELS and max(pyramid[-1].shape[1:]) >= 2 * _SMALLEST_LEVEL:
         pyramid.append(halve(pyramid[-1]))
-    steady = detailed = np.zeros((2, *pyramid[-1].shape[1:]), np.float32)
-    for level in reversed(range(len(pyramid))):
-        padded, shape, level_reach = pad(pyramid[level]), pyramid[level].shape[1:], reach / 2**level
-        steady = 2 * enlarge(steady, shape)
-        for _ in range(3 if level else 1):
-            steady, spread = _refine(padded, times, steady, level_reach, _STEADY)
-        if level < _DETAIL_LEVELS:
-            detailed = 2 * enlarge(detailed, shape)
-            for _ in range(2 if level else 1):
-                detailed, _spread = _refine(padded, times, detailed, level_reach, _DETAILED)
-        else:
-            detailed = steady
-    return Paths(steady, detailed, spread)
+    # Where the anatomy moves far, single pixels say little about it.
+    finest = int(reach.min() >= _FAR and len(pyramid) > 1)
+    steady = np.zeros((2, *pyramid[-1].shape[1:]), np.float32)
+    for level in reversed(range(finest, len(pyramid))):
+        padded, level_reach = pad(pyramid[level]), reach / 2**level
+        steady = 2 * enlarge(steady, pyramid[level].shape[1:])
+        for _ in range(_STEPS[min(level, len(_STEPS) - 1)]):
+            start, moments = steady, _moments(padded, times, steady)
+            steady, spread = _solve(moments, start, level_reach, _STEADY)
+    detailed, _ = _solve(moments, start, level_reach, _DETAILED)
+    return Paths(
+        *(enlarge(2 * part, slices.shape[1:]) if finest else part for part in (steady, detailed, spread))
+    )
 
 
-def _refine(padded: Array, times: Array, flow: Array, reach: Array, fit: _Fit) -> tuple[Array, Array]:
-    """One Gauss-Newton step. It overwrites `flow`."""
-    warped = warp_all(padded, flow, times)
-    moments = np.zeros((6, *flow.shape[1:]), np.float32)
-    for pair, span in enumerate(np.diff(times)):
-        loops.add_moments(warped[pair], warped[pair + 1], flow, span, 1 / max(span, 1.0) ** 2, moments)
-    spread = np.empty((3, *flow.shape[1:]), np.float32)
+def _moments(padded: Array, times: Array, flow: Array) -> Array:
+    """Each pixel's normal equations for a Gauss-Newton step from `flow`."""
+    moments = np.empty((6, *flow.shape[1:]), np.float32)
+    loops.flow_moments(warp_all(padded, flow, times), flow, np.diff(times), moments)
+    return moments
+
+
+def _solve(moments: Array, start: Array, reach: Array, fit: _Fit) -> tuple[Array, Array]:
+    """The flow, and its spread."""
+    flow, spread = start.copy(), np.empty((3, *start.shape[1:]), np.float32)
     pull = (fit.pull / reach**2).astype(np.float32)
     sums = blur(moments, fit.window).reshape(6, -1)
     loops.solve_flow(sums, pull, _DAMPING, flow.reshape(2, -1), spread.reshape(3, -1))

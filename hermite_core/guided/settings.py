@@ -29,5 +29,6 @@ class Settings:
             centred = np.subtract(values, self.level, dtype=np.result_type(values.dtype, np.float32))
             centred /= self.change
             scaled = centred.astype(np.float32, order="C", copy=False)
-        scaled[np.abs(scaled) > _LARGEST] = np.nan
+        if not -_LARGEST < scaled.min() <= scaled.max() < _LARGEST:
+            scaled[np.abs(scaled) > _LARGEST] = np.nan
         return scaled

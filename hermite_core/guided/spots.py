@@ -8,7 +8,7 @@ import numpy as np
 
 from ..dtypes import Array
 from . import loops
-from .images import blur, enlarge, halve, pad, ramp, warp
+from .images import blur, enlarge, halve, pad, ramp, warp, without_nan
 
 _SPOT_SIGMA = 1.2
 _ROUNDNESS = 3.5  # how much unequal curvatures count against a spot: edges and vessels are not spots
@@ -21,10 +21,10 @@ _MARGIN_SIGMA, _MARGIN_GAINS = 2.0, (14.0, 12.0, 6.0, 4.0)
 def find_spots(along_paths: Array, flow: Array) -> Array:
     """From 0 to 1 where there is a spot in either of the middle two of six slices aligned by `flow`."""
     shape = along_paths.shape[1:]
-    passing = np.stack([along_paths[at] - _median_of_five(*along_paths[at - 2 : at + 3]) for at in (2, 3)])
-    mismatch = np.diff(along_paths[1:5], axis=0)
-    if np.isnan(passing.sum() + mismatch.sum()):  # coarse levels would spread NaN far
-        passing, mismatch = np.nan_to_num(passing), np.nan_to_num(mismatch)
+    passing = np.empty((2, *shape), np.float32)
+    for first in (0, 1):
+        loops.above_median(along_paths[first : first + 5].reshape(5, -1), passing[first].ravel())
+    mismatch = without_nan(np.diff(along_paths[1:5], axis=0))  # coarse levels would spread NaN far
     found = np.zeros(shape, np.float32)
     for level, gain in enumerate(_MARGIN_GAINS):
         if level:
@@ -38,12 +38,6 @@ def find_spots(along_paths: Array, flow: Array) -> Array:
     return found
 
 
-def _median_of_five(a: Array, b: Array, c: Array, d: Array, e: Array) -> Array:
-    one = np.maximum(np.minimum(a, b), np.minimum(c, d))
-    other = np.minimum(np.maximum(a, b), np.maximum(c, d))
-    return np.clip(e, np.minimum(one, other), np.maximum(one, other))
-
-
 def _peak_height(images: Array) -> Array:
     """Positive where any of the images has a round peak or pit."""
     padded = np.pad(blur(images, _SPOT_SIGMA), ((0, 0), (1, 1), (1, 1)), mode="edge")
@@ -54,5 +48,6 @@ def _peak_height(images: Array) -> Array:
 
 def _surrounding_level(mismatch: Array) -> Array:
     """A geometric mean, which the spot itself hardly raises."""
-    energy = blur((blur(mismatch, 0.8) ** 2).mean(axis=0), 1.5) + _QUIET
-    return enlarge(np.exp(blur(halve(np.log(energy)), 2.5) / 2), mismatch.shape[1:])
+    smooth = blur(mismatch, 0.8)
+    energy = blur(halve(np.einsum("syx,syx->yx", smooth, smooth)), 0.55) / len(smooth) + _QUIET
+    return enlarge(np.exp(blur(np.log(energy), 2.55) / 2), mismatch.shape[1:])

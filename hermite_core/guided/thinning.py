@@ -42,7 +42,7 @@ def follow_averages(
     sharpened = profile.sharpened(measured)
     result = mix(sharpened, profile.spline)
     # Averaging makes a scan look smoother, and so better sampled, than it is.
-    share = min(2 * settings.trust, 1.0)
+    share = min(3 * settings.trust, 1.0)
     if share == 0:
         return result
     with progress_share(0, 2):
