@@ -169,6 +169,13 @@ def test_each_format_is_read_in_slabs(name, tmp_path):
     np.testing.assert_array_equal(spilled._volume(1).stored[3:, ::5, 2], scan.stored[3:, ::5, 2, 1])
 
 
+@pytest.mark.parametrize(("shape", "dtype"), [((20, 24, 9), np.complex64), ((20, 24, 9, 2, 3), np.int16)])
+def test_nrrd_axes_that_come_before_the_columns(shape, dtype, tmp_path):
+    scan = textured(grid(shape[:3]), shape[3:], dtype)
+    write_within(streamed(scan, scan.geometry, tmp_path, budget=2e4), tmp_path / "a.nrrd")
+    np.testing.assert_array_equal(hs.read(tmp_path / "a.nrrd").values, scan.values, strict=True)
+
+
 def test_nrrd_as_other_programs_write_it(tmp_path):
     values = textured(grid((20, 24, 9))).stored.T
     sitk.WriteImage(sitk.GetImageFromArray(values), tmp_path / "raw.nrrd")

@@ -3,7 +3,7 @@
 import logging
 import queue
 from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import Future, ThreadPoolExecutor
+from concurrent.futures import CancelledError, Future, ThreadPoolExecutor
 from dataclasses import dataclass
 from functools import partial
 from itertools import islice
@@ -67,7 +67,8 @@ class ClusterPool:
             import distributed
         except ImportError:
             raise missing_extra("--scheduler", "dask") from None
-        logging.getLogger("distributed").setLevel(logging.CRITICAL)  # its faults come back as exceptions
+        for name in ("distributed", "distributed.client"):  # their faults come back as exceptions
+            logging.getLogger(name).setLevel(logging.CRITICAL)
         self._resources = resources
         try:
             self._client = distributed.Client(
@@ -90,9 +91,9 @@ class ClusterPool:
                 else:
                     yield key, future.result()
         except Exception as error:  # the scheduler went, or its workers cannot run this hermiteslice
+            cause = "the scheduler has gone" if isinstance(error, CancelledError) else one_line(error)
             raise ScanError(
-                f"{resources.scheduler}: the cluster failed ({one_line(error)}); "
-                "the same command carries on from here"
+                f"{resources.scheduler}: {cause}; the same command carries on from here"
             ) from None
 
     def close(self) -> None:

@@ -40,7 +40,7 @@ def freeze_mid_write(started, output):
 
     def caught():
         assert started.process.poll() is None
-        if not ((output / NAMES[0]).exists() and being_written(output)):
+        if not (any(output.glob("[ab]/*.nii.gz")) and being_written(output)):
             return False
         started.signal_all(signal.SIGSTOP)
         workers = psutil.Process(started.process.pid).children()
@@ -148,19 +148,9 @@ def test_a_cluster_that_loses_a_worker(scans, unbroken, tmp_path, start):
         wait_for(lambda: len(cluster.scheduler.workers) == 2)
         run = start(*HERMITE, "batch", scans.name, output, *OPTIONS, "--scheduler", address, cwd=scans.parent)
         victim = psutil.Process(workers[0].process.pid)
-        wait_for(
-            lambda: any(
-                ".hermite-partial" in file.path for child in victim.children() for file in open_in(child)
-            )
-        )
+        # It starts this process on taking its first scan, so it dies holding one.
+        wait_for(lambda: any("worker.py" in " ".join(child.cmdline()) for child in victim.children()))
         victim.kill()
         assert run.finish() == 0
         assert len(cluster.scheduler.workers) == 1
     assert contents(output) == unbroken
-
-
-def open_in(process):
-    try:
-        return process.open_files()
-    except (psutil.Error, OSError):  # a file closed while they were listed
-        return []
