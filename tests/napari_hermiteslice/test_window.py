@@ -25,6 +25,7 @@ def window_run(tmp_path_factory):
     folder = tmp_path_factory.mktemp("window")
     report = folder / "report.xml"
     command = [sys.executable, "-m", "pytest", *FILES, "-v", "-p", "no:cacheprovider"]
+    command += ["-o", "addopts=--import-mode=importlib"]
     command += [f"--junitxml={report}", f"--basetemp={folder / 'files'}"]
     with own_display(folder) as environment:
         environment["PYTEST_DISABLE_PLUGIN_AUTOLOAD"] = "1"  # or pytest rewrites all of napari's modules
