@@ -7,7 +7,7 @@ from functools import partial
 from typing import Any
 
 from qtpy.QtCore import QTimer
-from qtpy.QtWidgets import QHBoxLayout, QLabel, QProgressBar, QPushButton, QWidget
+from qtpy.QtWidgets import QHBoxLayout, QProgressBar, QPushButton, QWidget
 
 from hermite_core.threads import report_progress
 from hermiteslice.errors import ScanError, ScanWarning
@@ -33,7 +33,7 @@ class JobBar(QWidget):
         self._cancelled = threading.Event()
         self._closed = threading.Event()
         self._call = gui_caller()
-        self.label: QLabel = plain_label()
+        self.label = plain_label()
         self.bar, self.cancel_button = QProgressBar(), QPushButton("Cancel")
         self.bar.setFixedWidth(180)
         self.cancel_button.clicked.connect(self.cancel)

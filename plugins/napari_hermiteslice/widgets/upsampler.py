@@ -29,7 +29,7 @@ class Upsampler(Desk):
         layout.addWidget(self.upsample)
 
     def sizeHint(self) -> QSize:
-        return QSize(620, 560)
+        return QSize(520, 560)
 
     def refresh(self) -> None:
         if self.session.volume is not self._volume:

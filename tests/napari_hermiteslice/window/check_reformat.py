@@ -56,8 +56,8 @@ def test_the_patients_left_is_on_the_screens_right(user, acquisition):
         assert "".join(pane.view.captions().letters) == letters
 
 
-@pytest.mark.parametrize("acquisition", ACQUISITIONS)
-def test_naparis_own_canvas_is_radiological_too(user, acquisition, tmp_path):
+@pytest.mark.parametrize("acquisition", ["sagittal", "oblique", "tilted and uneven"])
+def test_naparis_own_canvas_is_radiological_too(user, acquisition):
     user.click(user.bench.scans.buttons["Layers"])
     layer = user.show(phantom(acquisition))
     layer.contrast_limits = 0, 1000
