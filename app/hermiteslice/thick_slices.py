@@ -180,12 +180,11 @@ def _thickness(scan: Scan, axis: int, profile: float | str | None) -> Vector | N
 
 
 def _upsampled_axis(source: Geometry, target: Geometry, thickest: int) -> int:
-    """The thick axis, unless the target keeps it and upsamples another that is as thick."""
+    """The thick axis, unless the target keeps it and upsamples the slice axis or one that is as thick."""
     steps = np.abs(grid_mapping(source, target)[0]).max(axis=1)
-    rivals = (
-        (source.spacing * _THICKER >= source.spacing[thickest]) & (np.array(source.shape) > 1) & (steps > 0)
-    )
-    if steps[thickest] < 1 or not source.is_even or not (rivals & (steps < 1)).any():
+    rivals = (source.spacing * _THICKER >= source.spacing[thickest]) | (np.arange(3) == 2)
+    rivals &= (np.array(source.shape) > 1) & (steps > 0) & (steps < 1)
+    if steps[thickest] < 1 or not source.is_even or not rivals.any():
         return thickest
     return int(np.where(rivals, steps, np.inf).argmin())
 

@@ -74,7 +74,7 @@ def warp(padded: Array, flow: Array, time: float, out: Array) -> None:
             corners[x] = (np.int32(at_y) + MARGIN - 1) * stride + np.int32(at_x) + MARGIN - 1
             part_y[x], part_x[x] = at_y - np.floor(at_y), at_x - np.floor(at_x)
         for x in range(0, columns, POINTS):
-            sample_eight(padded, stride, corners, part_y, part_x, x, line)
+            sample_eight(padded, stride, corners, part_y, part_x, x, line)  # type: ignore[call-arg]
         for x in range(columns):
             out[row, x] = line[x]
 

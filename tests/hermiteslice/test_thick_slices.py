@@ -151,3 +151,9 @@ def test_a_profile_never_sharpens_within_the_slices():
     for geometry in (grid((12, 12, 1), (2, 2, 1)), grid((12, 12, 6), (2, 2, 1))):
         scan = scan_of(lambda points: np.sin(points[..., 0]) + np.sin(points[..., 1]), geometry)
         np.testing.assert_allclose(scan.resample(0.5, profile=2).values, scan.resample(0.5).values, atol=1e-9)
+
+
+def test_slices_are_followed_where_only_they_are_upsampled_though_rows_are_thicker():
+    scan = scan_of(vessel, grid((40, 8, 9), (1, 5, 4)))
+    guided, quintic = (scan.resample((0, 0, 1), method=method) for method in ("guided", "quintic"))
+    assert error_of(guided, scan) < 0.7 * error_of(quintic, scan)
