@@ -26,6 +26,7 @@ _COMMENT = re.compile(r"""[\s"]*(//|```|#(?!\d|N/A|[A-Z/0]+[!?]|#{3,}[,;\t]))"""
 _SUMMARY = re.compile(r"(grand )?(total|sum|mean|average)s?:?", re.IGNORECASE)
 _DASHES = str.maketrans(dict.fromkeys("\u2212\u2013\u2010\u2011", "-") | {"\u200b": ""})
 _MILLIMETRES = {"mm": 1.0, "cm": 10.0, "m": 1000.0}
+_UNIT_CELLS = {"", "-", "mm", "[mm]", "(mm)"}  # a row of these under the header is no point
 _SYSTEMS = {"xyz": None, "lps": "lps", "ras": "ras"}
 
 Row = tuple[int, list[str]]  # a line's number and its cells
@@ -76,7 +77,7 @@ def _parse(lines: list[str]) -> tuple[Vector, str | None]:
 
 
 def _named_points(rows: list[Row], header: _Header) -> Vector:
-    rows = [row for row in rows if not _header(row[1]) and not set(row[1]) <= {"", "mm", "[mm]", "(mm)"}]
+    rows = [row for row in rows if not _header(row[1]) and not set(row[1]) <= _UNIT_CELLS]
     for number, cells in rows:
         if any(cells[header.width :]):
             raise _bad_line(number, cells, "has more values than the header has names")
