@@ -117,7 +117,8 @@ def check_same_job(ours, rivals):
     middle = tuple(slice(length * 2 // 5, length * 3 // 5 + 1) for length in ours.shape)
     for name, rival in rivals.items():
         error = np.abs(peers.as_array(rival())[middle] - ours[middle].astype(float)).max()
-        assert error < 30, f"{name} computed something else: off by {error}"
+        # Picking the nearest voxel would be off by 10 or more.
+        assert error < 4, f"{name} computed something else: off by {error}"
 
 
 def extra_memory(number, job):

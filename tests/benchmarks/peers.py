@@ -20,7 +20,7 @@ def simpleitk(volume, matrix, offset, shape, interpolator="sitkLinear"):
     )
 
 
-def _vtk_image(volume):
+def vtk_image(volume):
     from vtkmodules.util.numpy_support import numpy_to_vtk
     from vtkmodules.vtkCommonCore import vtkSMPTools
     from vtkmodules.vtkCommonDataModel import vtkImageData
@@ -33,23 +33,11 @@ def _vtk_image(volume):
     return image
 
 
-def _vtk_interpolator(kind):
-    from vtkmodules.vtkImagingCore import vtkImageInterpolator, vtkImageSincInterpolator
-
-    if kind == "sinc":
-        interpolator = vtkImageSincInterpolator()
-        interpolator.SetWindowHalfWidth(4)  # 8 taps, like the quintic
-        return interpolator
-    interpolator = vtkImageInterpolator()
-    getattr(interpolator, f"SetInterpolationModeTo{kind.title()}")()
-    return interpolator
-
-
 def vtk_reslice(volume, matrix, offset, shape, kind):
     from vtkmodules.vtkCommonMath import vtkMatrix4x4
-    from vtkmodules.vtkImagingCore import vtkImageReslice
+    from vtkmodules.vtkImagingCore import vtkImageReslice, vtkImageSincInterpolator
 
-    image, affine, axes = _vtk_image(volume), np.eye(4), vtkMatrix4x4()
+    image, affine, axes = vtk_image(volume), np.eye(4), vtkMatrix4x4()
     affine[:3, :3], affine[:3, 3] = matrix[::-1, ::-1], offset[::-1]
     axes.DeepCopy(affine.ravel())
 
@@ -57,7 +45,12 @@ def vtk_reslice(volume, matrix, offset, shape, kind):
         reslice = vtkImageReslice()
         reslice.SetInputData(image)
         reslice.SetResliceAxes(axes)
-        reslice.SetInterpolator(_vtk_interpolator(kind))
+        if kind == "sinc":
+            interpolator = vtkImageSincInterpolator()
+            interpolator.SetWindowHalfWidth(4)  # 8 taps, like the quintic
+            reslice.SetInterpolator(interpolator)
+        else:
+            getattr(reslice, f"SetInterpolationModeTo{kind.title()}")()
         reslice.SetOutputSpacing(1, 1, 1)
         reslice.SetOutputOrigin(0, 0, 0)
         reslice.SetOutputExtent(0, shape[2] - 1, 0, shape[1] - 1, 0, shape[0] - 1)

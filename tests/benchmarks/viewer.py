@@ -31,7 +31,7 @@ def vtk_job(scan, cut):
     target = cut.viewport.grid()
     matrix, offset = grid_mapping(scan.geometry, target)
     reslice = vtkImageReslice()
-    reslice.SetInputData(peers._vtk_image(scan.stored.T))
+    reslice.SetInputData(peers.vtk_image(scan.stored.T))
     reslice.SetResliceAxesDirectionCosines(*matrix.T.ravel())
     reslice.SetResliceAxesOrigin(*offset)
     reslice.SetInterpolationModeToCubic()
