@@ -7,12 +7,13 @@ import numpy as np
 
 from .antialias import spline_rows
 from .axes import Axis, Floats
+from .blocks import Pass
 from .dtypes import Array, Output, memory_order
 from .eight_taps import EightTaps
 from .grids import Target, fill_outside, resample_grid
 from .methods import LINEAR, Method, Spline
 from .points import make_sampler, sample_points
-from .separable import Pass, apply_passes
+from .separable import apply_passes
 from .threads import progress_share, run_tasks, spans
 
 # A matrix entry that moves no output by more than this many steps is rounding noise.
@@ -46,7 +47,8 @@ def sample_lattice(
     ordered_axes = [axes[number] for number in order]
     if isinstance(method, Spline) and len(shape) <= 3 and EightTaps.serves(ordered_axes, method):
         sampler = EightTaps(array.transpose(order), ordered_axes, method, output)
-        return sampler.on_lattice(matrix[order], offset[order], shape)
+        if (result := sampler.on_lattice(matrix[order], offset[order], shape)) is not None:
+            return result
 
     def positions(start: int, stop: int) -> Floats:
         indices = np.array(np.unravel_index(np.arange(start, stop), shape), dtype=float)

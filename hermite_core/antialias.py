@@ -121,7 +121,9 @@ def _with_moments(
         conditions = np.concatenate([conditions, (-1.0) ** stripes[:, None, :]], axis=1)
     wanted = np.zeros(conditions.shape[:2])
     wanted[:, 0], wanted[:, 1] = 1, beyond / scale[:, 0]  # past the outer node, carry on in a straight line
-    missing = wanted - np.einsum("pct,pt->pc", conditions, weights)
-    ease = 1 / (1 + offsets**2)  # near taps take most of the change
-    change = np.linalg.pinv(conditions * ease[:, None, :])
-    return weights + ease * np.einsum("ptc,pc->pt", change, missing)
+    eased = conditions / (1 + offsets[:, None, :] ** 2) ** 2  # near taps take most of the change
+    normal = eased @ conditions.transpose(0, 2, 1) + 1e-15 * np.eye(conditions.shape[1])
+    for _ in range(2):  # the second round wins back the digits that normal equations lose
+        missing = wanted[..., None] - conditions @ weights[..., None]
+        weights = weights + (np.linalg.solve(normal, missing) * eased).sum(axis=1)
+    return weights

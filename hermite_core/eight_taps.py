@@ -1,7 +1,9 @@
 """Feeding the vector kernel that samples 2-D and 3-D arrays at any position."""
 
+import math
 from collections.abc import Sequence
 from functools import lru_cache
+from itertools import product
 from typing import Any
 
 import numpy as np
@@ -13,17 +15,23 @@ from .pieces import make_pieces
 from .rows import LANES, Rows
 from .threads import run_tasks, spans
 
+Tile = tuple[int, int, int]
+
+_PLANE_TILES = [(1, 32, 32), (1, 16, 32), (1, 16, 16), (1, 8, 16), (1, 8, 8)]
+_VOLUME_TILES = [(8, 8, 16), (8, 8, 8), (4, 4, 8)]
+_BRICK_VALUES = 1 << 15
+_MOST_COPIED = 300  # values for each output: beyond that, reading the volume itself is faster
+
 
 class EightTaps:
     """`source` is C-ordered, and positions are in steps along its axes."""
 
     def __init__(self, source: Array, axes: Sequence[Axis], spline: Spline, output: Output) -> None:
-        self.missing_axes = 3 - len(axes)
-        sheets, rows, columns = axes = [*[Axis(1)] * self.missing_axes, *axes]
-        layout = (rows.length * columns.length, columns.length, min(sheets.length, LANES))
-        self.volume = flat(source), layout, tuple(_table(axis, spline, output.working) for axis in axes)
+        self.missing_axes, self.output = 3 - len(axes), output
+        sheets, rows, columns = self.axes = (*[Axis(1)] * self.missing_axes, *axes)
+        layout = (0, rows.length * columns.length, columns.length, min(sheets.length, LANES))
+        self.volume = flat(source), layout, _tables(self.axes, spline, output.working)
         self.storing = output.bounds, np.array([output.fill], output.dtype)
-        self.dtype = output.dtype
 
     @staticmethod
     def serves(axes: Sequence[Axis], spline: Spline) -> bool:
@@ -38,31 +46,78 @@ class EightTaps:
     def at_points(self, steps: Floats) -> Array:
         from .kernels.oblique import sample_scattered
 
-        points = np.zeros((3, steps.shape[1]))
-        points[self.missing_axes :] = steps
-        values = np.empty(steps.shape[1], self.dtype)
-        sample_scattered(*self.volume, points, values, *self.storing)
+        values, batch = np.empty(steps.shape[1], self.output.dtype), self._batch(steps.shape[1])
+        positions = batch[0].reshape(3, -1)
+        positions[: self.missing_axes], positions[self.missing_axes :] = 0, steps
+        sample_scattered(*self.volume, batch, values, *self.storing)
         return values
 
-    def on_lattice(self, matrix: Floats, offset: Floats, shape: tuple[int, ...]) -> Array:
-        """For at most three output axes."""
-        from .kernels.oblique import TILE, sample_lattice
+    def on_lattice(self, matrix: Floats, offset: Floats, shape: tuple[int, ...]) -> Array | None:
+        """For at most three output axes. None if the outputs are too far apart to share any taps."""
+        from .kernels.bricks import sample_tiles
 
         affine = np.zeros((3, 4))
         affine[self.missing_axes :, 3 - len(shape) :] = np.column_stack([matrix, offset])
-        full_shape = (1,) * (3 - len(shape)) + shape
-        values = np.empty(shape, self.dtype)
+        lengths = (1,) * (3 - len(shape)) + shape
+        chosen = self._choose_tile(affine[:, :3], lengths)
+        if chosen is None:
+            return None
+        (tile, brick_size), result = chosen, np.empty(shape, self.output.dtype)
 
-        def work(box: tuple[int, int, int, int]) -> None:
-            sample_lattice(*self.volume, affine, values.reshape(-1), full_shape, box, *self.storing)
+        def work(task: tuple[tuple[int, int], tuple[int, int]]) -> None:
+            corner, part = (task[0][0], task[1][0]), (*(stop - start for start, stop in task), tile[2])
+            brick, values = np.empty(brick_size, self.output.working), np.empty(math.prod(tile), result.dtype)
+            sample_tiles(
+                *self.volume, self._batch(len(values)), affine.reshape(-1), corner, part,
+                brick, values, result.reshape(-1), lengths, *self.storing,
+            )  # fmt: skip
 
-        row_cuts = spans(full_shape[1], TILE if full_shape[0] > 1 else 2 * TILE)
-        run_tasks(work, [(*sheets, *rows) for sheets in spans(full_shape[0], TILE) for rows in row_cuts])
-        return values
+        run_tasks(work, list(product(spans(lengths[0], tile[0]), spans(lengths[1], tile[1]))))
+        return result
+
+    def _choose_tile(self, matrix: Floats, lengths: tuple[int, ...]) -> tuple[Tile, int] | None:
+        """The largest tile whose brick stays in cache, and the most values that this brick can have."""
+        for sheets, rows, columns in _VOLUME_TILES if lengths[0] > 2 else _PLANE_TILES:
+            tile = np.minimum((sheets, rows, columns), lengths)
+            reach = np.abs(matrix) @ (tile - 1)
+            # Beside a border or a wide gap, the first tap can jump ahead by up to a whole row of taps.
+            cells = [
+                min(span / axis.gaps.min() + 2, axis.length)
+                for axis, span in zip(self.axes, reach, strict=True)
+            ]
+            typical = math.prod(
+                min(count + LANES - 2, axis.length) for axis, count in zip(self.axes, cells, strict=True)
+            )
+            if typical <= min(_BRICK_VALUES, _MOST_COPIED * math.prod(tile)):
+                return tuple(tile.tolist()), math.prod(int(count) + 3 * LANES for count in cells)
+        return None
+
+    def _batch(self, count: int) -> tuple[Array, ...]:
+        working = self.output.working
+        return (
+            np.empty(3 * count),
+            np.empty(3 * count, np.int32),
+            np.empty(3 * count, working),
+            np.empty(16 * count, working),
+        )
 
 
-@lru_cache(maxsize=32)
-def _table(axis: Axis, spline: Spline, dtype: np.dtype[Any]) -> tuple[Array, Array, Array, float, float]:
+@lru_cache(maxsize=16)
+def _tables(axes: tuple[Axis, ...], spline: Spline, dtype: np.dtype[Any]) -> tuple[Array, ...]:
+    """The kernel's limits, starts, nodes, pieces and table."""
+    starts, nodes, pieces, tables = [(0, 0)], [], [], []
+    for axis in axes:
+        first, entry, table = _eight_tap_pieces(axis, spline)
+        pieces.append(np.column_stack([first, entry * table[0].size + sum(map(len, tables))]))
+        tables.append(table.astype(dtype).reshape(-1))
+        nodes.append(np.zeros(0) if axis.uneven is None else axis.nodes)
+        starts.append((sum(map(len, pieces)), sum(map(len, nodes))))
+    parts = [axis.limits for axis in axes], starts, nodes, pieces, tables
+    return tuple(np.concatenate(part, axis=None) for part in parts)
+
+
+def _eight_tap_pieces(axis: Axis, spline: Spline) -> tuple[Array, Array, Array]:
+    """As `Pieces`, with exactly eight taps and the kernel's number of powers."""
     from .kernels.oblique import POWERS
 
     pieces = make_pieces(axis, spline)
@@ -71,8 +126,6 @@ def _table(axis: Axis, spline: Spline, dtype: np.dtype[Any]) -> tuple[Array, Arr
     shifts = np.maximum(pieces.first + taps - axis.length, 0)
     _, examples, entry = np.unique(pieces.entry * LANES + shifts, return_index=True, return_inverse=True)
     widened = Rows(pieces.first[examples], pieces.table[pieces.entry[examples]]).widened(taps, axis.length)
-    table = np.zeros((len(examples), POWERS, LANES), dtype)
+    table = np.zeros((len(examples), POWERS, LANES))
     table[:, :powers, :taps] = widened.weights
-    places = np.column_stack([pieces.first - shifts, entry * POWERS * LANES])
-    nodes = np.zeros(0) if axis.uneven is None else axis.nodes.copy()
-    return nodes, places, table.reshape(-1), *axis.limits
+    return pieces.first - shifts, entry, table

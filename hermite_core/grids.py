@@ -7,11 +7,12 @@ import numpy as np
 
 from .antialias import is_coarser, spline_rows
 from .axes import ON_NODE, Axis, Floats
+from .blocks import Pass
 from .dtypes import Array, Output, memory_order
 from .labels import VOTE_AXES, nearest_on_grid, vote_on_grid
 from .methods import LINEAR, QUINTIC, Method, Spline
 from .monotone import monotone_along
-from .separable import Pass, apply_passes
+from .separable import apply_passes
 from .threads import progress_share
 
 
@@ -32,9 +33,6 @@ class Target:
         if len(self.steps) != self.axis.length or self.shrinks:
             return False
         return bool(np.abs(self.steps - self.axis.nodes).max() <= ON_NODE)
-
-    def kept(self) -> "Target":
-        return Target(self.axis, self.axis.nodes)
 
     def as_pass(self, spline: Spline, output: Output) -> Pass | None:
         if self.is_kept:
@@ -99,7 +97,8 @@ def _pick(source: Array, targets: list[Target], method: str, output: Output) -> 
 
 def _guided(array: Array, targets: Sequence[Target], output: Output) -> Array:
     """Follow paths along the axis that is upsampled most. The other axes are quintic."""
-    from .guided import resample_slices
+    from .guided import calibrate
+    from .guided.slices import follow
 
     if not 2 <= array.ndim <= 3:
         raise ValueError(f"method 'guided' needs a 2-D or 3-D array, not {array.ndim}-D")
@@ -111,14 +110,17 @@ def _guided(array: Array, targets: Sequence[Target], output: Output) -> Array:
     )
     target = targets[along]
     slices = np.ascontiguousarray(np.moveaxis(array, along, 0))
+    volume = slices.reshape(len(slices), -1, slices.shape[-1])
     steps = np.fmin(np.fmax(target.steps, target.axis.limits[0]), target.axis.limits[1])
-    between = resample_slices(slices.reshape(len(slices), -1, slices.shape[-1]), target.axis.nodes, steps)
+    between = follow(volume, target.axis, steps, calibrate(volume, target.axis.nodes))
     between = np.moveaxis(between.reshape(len(steps), *slices.shape[1:]), 0, along)
-    rest = [
-        Target(Axis(len(steps)), np.arange(float(len(steps)))) if item is target else item for item in targets
-    ]
-    result = resample_grid(
-        between, rest, QUINTIC, replace(output, working=np.result_type(between, output.working))
-    )
+    if between.dtype == output.dtype and all(item.is_kept for item in targets if item is not target):
+        result = np.clip(between, output.low, output.high, out=between)
+    else:
+        done = Target(Axis(len(steps)), np.arange(float(len(steps))))
+        rest = [done if item is target else item for item in targets]
+        result = resample_grid(
+            between, rest, QUINTIC, replace(output, working=np.result_type(between, output.working))
+        )
     fill_outside(result, targets, output)
     return result

@@ -1,69 +1,45 @@
 """Applying rows of weights along several axes, tile by tile, so that intermediates stay in cache."""
 
 import math
-import threading
 from collections.abc import Sequence
-from dataclasses import dataclass
 from itertools import product
 
-import numpy as np
-
-from .axes import Indices
+from .blocks import Block, Pass, Span, aligned_empty, mix
 from .dtypes import Array, Output, flat
-from .rows import LANES, Rows
 from .threads import run_tasks, spans
 
-Span = tuple[int, int]
-
-# Values in a tile: few enough for the cache, many enough that the overlap between tiles is cheap.
+# A tile has few enough values for the cache, and enough source rows that overlapping its neighbours is cheap.
 _TILE_VALUES = 1 << 20
 _TILE_ROWS = 64
-
-_scratch = threading.local()
-
-
-@dataclass(frozen=True, eq=False)
-class Pass:
-    """`Rows` along one axis, in the kernels' types."""
-
-    first: Indices
-    spans: Indices
-    weights: Array
-    shrinks: bool
-
-    @classmethod
-    def of(cls, rows: Rows, length: int, output: Output, shrinks: bool = False) -> "Pass":
-        rows = rows.in_whole_vectors(length)
-        weights = np.ascontiguousarray(rows.weights, output.working)
-        return cls(np.ascontiguousarray(rows.first), rows.nonzero_spans(), weights, shrinks)
-
-    def __getitem__(self, outputs: slice) -> "Pass":
-        return Pass(self.first[outputs], self.spans[outputs], self.weights[outputs], self.shrinks)
-
-    def reach(self) -> Span:
-        """The part of the source that these outputs read."""
-        return int((self.first + self.spans[:, 0]).min()), int((self.first + self.spans[:, 1]).max())
+_LONG_ROW = 1 << 16  # a lone pass across whole slices is cut into pieces this long
+_STREAMED_BYTES = 1 << 26
 
 
 def apply_passes(
     source: Array, passes: Sequence[Pass | None], output: Output, out: Array | None = None
 ) -> Array:
     """One pass, or None, for each axis of a C-ordered array. `out` must be C-ordered too."""
-    shape = [
-        length if step is None else len(step.first) for length, step in zip(source.shape, passes, strict=True)
-    ]
-    out = np.empty(shape, output.dtype) if out is None else out
+    shape = _shape_after(source.shape, passes)
+    out = aligned_empty(shape, output.dtype) if out is None else out
     changed = [axis for axis, step in enumerate(passes) if step is not None]
-    if not changed or not out.size:
-        out[...] = output.convert(source) if out.size else 0
+    if not changed:
+        for start, stop in spans(len(out), _TILE_VALUES // out[0].size):  # no second whole copy
+            out[start:stop] = output.convert(source[start:stop])
         return out
     lengths, merged = _merge_kept_axes(source.shape, passes)
-    if any(step is not None for step in merged[:-3]):  # only three axes fuse: do the outermost beforehand
-        early = [step if axis == changed[0] else None for axis, step in enumerate(passes)]
-        later = [None if axis == changed[0] else step for axis, step in enumerate(passes)]
+    # Only three axes fuse. And a single column goes first, so that the axis before it becomes contiguous.
+    is_column = len(changed) > 1 and passes[-1] is not None and shape[-1] == 1
+    if is_column or any(step is not None for step in merged[:-3]):
+        first = changed[-1 if is_column else 0]
+        early = [step if axis == first else None for axis, step in enumerate(passes)]
+        later = [None if axis == first else step for axis, step in enumerate(passes)]
         return apply_passes(apply_passes(source, early, output.intermediate), later, output, out)
     _Fused(flat(source), out.reshape(-1), lengths[-3:], merged[-3:], output).run(math.prod(lengths[:-3]))
     return out
+
+
+def _shape_after(shape: Sequence[int], passes: Sequence[Pass | None]) -> list[int]:
+    return [length if step is None else len(step.first) for length, step in zip(shape, passes, strict=True)]
 
 
 def _merge_kept_axes(
@@ -75,7 +51,7 @@ def _merge_kept_axes(
     for length, step in zip(shape, passes, strict=True):
         if step is None and merged and merged[-1] is None:
             lengths[-1] *= length
-        else:
+        elif step is not None or length > 1:
             lengths.append(length)
             merged.append(step)
     missing = max(3 - len(merged), 0)
@@ -89,23 +65,26 @@ class _Fused:
         self, source: Array, target: Array, shape: list[int], passes: list[Pass | None], output: Output
     ) -> None:
         self.source, self.target, self.shape, self.passes, self.output = source, target, shape, passes, output
-        self.new_shape = [
-            n if step is None else len(step.first) for n, step in zip(shape, passes, strict=True)
-        ]
+        self.new_shape = _shape_after(shape, passes)
         # The pass along the contiguous axis costs most per value, so it runs where there are fewest.
         shrinking = [axis for axis, step in enumerate(passes) if step is not None and step.shrinks]
         growing = [axis for axis, step in enumerate(passes) if step is not None and not step.shrinks]
         self.order = shrinking + growing[::-1]
 
     def run(self, volumes: int) -> None:
-        sheets, rows, columns = map(spans, self.new_shape, self._tile_shape())
-        run_tasks(self._tile, list(product(range(volumes), sheets, rows, columns)))
+        cuts = [
+            [((start, stop), step and step[start:stop]) for start, stop in spans(length, size)]
+            for length, size, step in zip(self.new_shape, self._tile_shape(), self.passes, strict=True)
+        ]
+        # Sheets and rows change fastest, so that threads do not wait on the same new page of the output.
+        tasks = [(volume, tile[::-1]) for volume in range(volumes) for tile in product(*cuts[::-1])]
+        run_tasks(lambda task: self._tile(*task), tasks)
 
     def _tile_shape(self) -> tuple[int, int, int]:
         sheets, rows, columns = self.new_shape
         growth = [new / old for new, old in zip(self.new_shape, self.shape, strict=True)]
-        if self.order == [1] and columns * _TILE_ROWS > _TILE_VALUES:  # a lone pass across whole planes
-            return 1, 32, _TILE_VALUES // 8
+        if self.order == [1] and columns > _LONG_ROW // 4:
+            return 1, _even_size(rows, max(int(_TILE_ROWS / 2 * growth[1]), 16)), _LONG_ROW
         widest = max(columns, self.shape[2])
         if self.passes[0] is None:
             tile_rows = min(rows, max(int(_TILE_VALUES / 4 / widest * min(growth[1], 1)), 16))
@@ -115,91 +94,24 @@ class _Fused:
         tile_sheets = min(sheets, max(int(_TILE_VALUES / per_sheet * max(growth[0], 1)), 16))
         return _even_size(sheets, tile_sheets), _even_size(rows, tile_rows), columns
 
-    def _tile(self, task: tuple[int, Span, Span, Span]) -> None:
-        volume, *box = task
-        parts = [None if step is None else step[a:b] for step, (a, b) in zip(self.passes, box, strict=True)]
-        held = [span if part is None else part.reach() for span, part in zip(box, parts, strict=True)]
-        if parts[2] is not None:
+    def _tile(self, volume: int, tile: Sequence[tuple[Span, Pass | None]]) -> None:
+        held = [span if part is None else part.reach for span, part in tile]
+        if self.passes[2] is not None:
             held[2] = 0, self.shape[2]  # whole vectors of taps must be there, the zeros too
-        block = _Block.within(self.source, self.shape, volume)
+        block = Block.within(self.source, self.shape, volume)
         for turn, axis in enumerate(self.order):
-            held[axis] = box[axis]
-            if axis == self.order[-1]:
-                result, bounds = _Block.within(self.target, self.new_shape, volume), self.output.bounds
-            else:
-                result, bounds = (
-                    _Block.scratch(turn, held, self.output.working),
-                    self.output.intermediate.bounds,
-                )
-            part = parts[axis]
+            held[axis], part = tile[axis]
             assert part is not None
-            _mix(block, result, held, axis, part, bounds)
-            block = _Block(flat(result.values), result.offset, result.strides)
+            if axis == self.order[-1]:
+                result = Block.within(
+                    self.target, self.new_shape, volume, self.target.nbytes > _STREAMED_BYTES
+                )
+                mix(block, result, held, axis, part, self.output.bounds)
+            else:
+                result = Block.scratch(f"pass{turn}", held, self.output.working)
+                mix(block, result, held, axis, part, self.output.intermediate.bounds)
+                block = Block(flat(result.values), result.offset, result.strides)
 
 
 def _even_size(length: int, most: int) -> int:
     return math.ceil(length / math.ceil(length / most))
-
-
-@dataclass(frozen=True)
-class _Block:
-    """Value (s, r, c) is ``values[offset + s * strides[0] + r * strides[1] + c]``."""
-
-    values: Array
-    offset: int
-    strides: tuple[int, int, int]
-
-    @classmethod
-    def within(cls, values: Array, shape: list[int], volume: int) -> "_Block":
-        return cls(values, volume * math.prod(shape), (shape[1] * shape[2], shape[2], 1))
-
-    @classmethod
-    def scratch(cls, slot: int, box: list[Span], dtype: np.dtype) -> "_Block":
-        """Room for `box`, reused between calls: fresh memory would cost a page fault every 4 kB."""
-        sheets, rows, columns = (stop - start for start, stop in box)
-        # Odd multiples of a cache line, so that the taps of one output do not evict each other.
-        row_stride = columns if columns < 64 else (-(-columns // 16) | 1) * 16
-        strides = (row_stride * (rows | 1), row_stride, 1)
-        size = sheets * strides[0] * dtype.itemsize
-        room = _scratch.__dict__.get(str(slot))
-        if room is None or len(room) < size + 64:
-            room = np.empty(size + 64, np.uint8)
-            if size <= 16 * _TILE_VALUES:
-                _scratch.__dict__[str(slot)] = room
-        values = room[-room.ctypes.data % 64 :][:size].view(dtype)
-        return cls(
-            values, -sum(start * stride for (start, _), stride in zip(box, strides, strict=True)), strides
-        )
-
-    def layout(self, corner: list[int], outer: int, inner: int) -> tuple[int, int, int]:
-        offset = self.offset + sum(at * stride for at, stride in zip(corner, self.strides, strict=True))
-        return offset, self.strides[outer], self.strides[inner]
-
-
-def _mix(source: _Block, target: _Block, box: list[Span], axis: int, part: Pass, bounds: Array) -> None:
-    from .kernels.passes import mix_columns, mix_rows
-
-    corner = [start for start, _ in box]
-    counts = [stop - start for start, stop in box]
-    origin = [0 if number == axis else start for number, start in enumerate(corner)]
-    if axis < 2:
-        reading, writing = source.layout(origin, 1 - axis, axis), target.layout(corner, 1 - axis, axis)
-        mix_rows(
-            source.values, reading, target.values, writing, counts[1 - axis], counts[2],
-            part.first, part.spans, part.weights, bounds,
-        )  # fmt: skip
-    elif part.weights.shape[1] % LANES == 0 and counts[2] >= LANES:
-        mix_columns(
-            source.values, source.layout(origin, 0, 1), target.values, target.layout(corner, 0, 1),
-            counts[0], counts[1], part.first, part.weights.reshape(-1), part.weights.shape[1], bounds,
-        )  # fmt: skip
-    else:  # too few columns for vectors: each is a row of one value
-        for sheet in range(*box[0]):
-            reading, writing = (
-                source.layout([sheet, *origin[1:]], 1, 2),
-                target.layout([sheet, *corner[1:]], 1, 2),
-            )
-            mix_rows(
-                source.values, reading, target.values, writing, counts[1], 1,
-                part.first, part.spans, part.weights, bounds,
-            )  # fmt: skip

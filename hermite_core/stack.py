@@ -7,9 +7,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .axes import Axis, Floats, make_axes
+from .blocks import Pass
 from .dtypes import Array, Output, as_numbers, compute_as
 from .rows import Rows
-from .separable import Pass, apply_passes
+from .separable import apply_passes
 
 
 class Slices(Protocol):

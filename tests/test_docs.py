@@ -19,7 +19,9 @@ pages = pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 
 
 def blocks(page, language):
-    return re.findall(rf"^```{language}\n(.*?)^```", page.read_text(encoding="utf-8"), re.MULTILINE | re.DOTALL)
+    return re.findall(
+        rf"^```{language}\n(.*?)^```", page.read_text(encoding="utf-8"), re.MULTILINE | re.DOTALL
+    )
 
 
 def sample_commands(page):
@@ -31,7 +33,9 @@ def sample_commands(page):
 
 @pytest.mark.filterwarnings("ignore::hermiteslice.ScanWarning")
 @pytest.mark.parametrize(
-    "page", [page for page in PAGES if blocks(page, "python") or sample_commands(page)], ids=lambda page: page.name
+    "page",
+    [page for page in PAGES if blocks(page, "python") or sample_commands(page)],
+    ids=lambda page: page.name,
 )
 def test_examples_run(page, tmp_path, monkeypatch):
     for module in EXTRAS.get(page.name, []):
@@ -55,7 +59,9 @@ def test_links_lead_to_files(page):
 def test_every_flag_and_public_name_is_documented():
     manual = "".join(page.read_text(encoding="utf-8") for page in PAGES)
     commands = typer.main.get_command(app).commands.values()
-    flags = {name for command in commands for option in command.params for name in option.opts if name[:2] == "--"}
+    flags = {
+        name for command in commands for option in command.params for name in option.opts if name[:2] == "--"
+    }
     names = {*hermite_core.__all__, *hermiteslice.__all__} - {"__version__"}
     assert len(flags) > 40
     assert sorted(name for name in flags | names if not re.search(rf"{name}(?![\w-])", manual)) == []

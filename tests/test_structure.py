@@ -50,7 +50,9 @@ RELEASED = {
 }
 
 
-@pytest.mark.parametrize(("function", "released"), RELEASED.items(), ids=[item.__qualname__ for item in RELEASED])
+@pytest.mark.parametrize(
+    ("function", "released"), RELEASED.items(), ids=[item.__qualname__ for item in RELEASED]
+)
 def test_released_calls_still_fit(function, released):
     positional, keywords = (part.split() for part in released.split("*"))
     signature = inspect.signature(function)

@@ -12,10 +12,8 @@ from numba.core.runtime import rtsys
 
 @cache
 def _shared_source_digest() -> str:
-    here = Path(__file__).parent
-    return hashlib.sha256(
-        b"".join((here / name).read_bytes() for name in ("vectors.py", "compiling.py"))
-    ).hexdigest()
+    sources = sorted(Path(__file__).parent.glob("*.py"))
+    return hashlib.sha256(b"".join(path.read_bytes() for path in sources)).hexdigest()
 
 
 class KernelCache(FunctionCache):

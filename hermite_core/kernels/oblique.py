@@ -1,132 +1,123 @@
 """Eight-tap splines at arbitrary positions in a volume.
 
-The eight taps along the contiguous axis are one vector, read straight from the stored type. The 64 such
-vectors around a position are mixed by the other two axes' weights, and the lanes are added last.
+The eight taps along the contiguous axis are one vector. The 64 such vectors around a position are mixed by
+the other two axes' weights, and the lanes are added last. Positions are handled a batch at a time, stage
+by stage, because the stage that finds their cells then vectorises across positions.
 """
+
+from numpy import int32
 
 from ..axes import ON_NODE
 from ..dtypes import Array
 from .compiling import inlined, lean_kernel
-from .vectors import Vector, lane, load, multiply_add, store, total, where_weighted, zeros
+from .lowering import Vector
+from .tap_sums import mix_square
+from .vectors import has_nan, item, load, multiply_add, put, store, total, where_weighted, zeros
 
-# Nodes (none if even), each piece's (first tap, place in the table), the flat table, and the two limits.
-AxisTable = tuple[Array, Array, Array, float, float]
-Tables = tuple[AxisTable, AxisTable, AxisTable]
+# Flat arrays that hold the three axes one after another. By axis: the lowest and highest position; where
+# its pieces and its nodes start (an even axis has no nodes). By piece: its first tap, and its place in the
+# table of (POWERS, 8) coefficients.
+Tables = tuple[Array, Array, Array, Array, Array]
+# For a batch, by axis and then position: the position, its piece (-1 if outside), and its distance from
+# the piece's node. Then room for the weights of two axes.
+Batch = tuple[Array, Array, Array, Array]
 
 POWERS = 6
-TILE = 16
 
 
 @inlined
-def _weights_at(axis: AxisTable, position: float) -> tuple[int, Vector]:
-    nodes, pieces, table, _, _ = axis
-    if len(nodes) == 0:
-        piece = int(position + (1 + ON_NODE))
-        t = position - max(piece - 1, 0)
-    else:
-        piece, size = 0, len(nodes)
-        while size > 1:  # a binary search without branches to mispredict
-            half = size >> 1
-            piece += half * (nodes[piece + half] <= position + ON_NODE)
-            size -= half
-        cell = min(piece, len(nodes) - 2)
-        t = (position - nodes[piece]) / (nodes[cell + 1] - nodes[cell])
-        piece += position + ON_NODE >= 0
-    t = t if abs(t) > 2 * ON_NODE else 0.0
-    at = pieces[piece, 1]
+def find_pieces(tables: Tables, batch: Batch, count: int) -> None:
+    limits, starts, nodes, _, _ = tables
+    positions, found, fractions, _ = batch
+    for axis in range(3):
+        lowest, highest = item(limits, 2 * axis), item(limits, 2 * axis + 1)
+        first_piece, first_node, node_stop = (
+            item(starts, 2 * axis),
+            item(starts, 2 * axis + 1),
+            item(starts, 2 * axis + 3),
+        )
+        for n in range(axis * count, (axis + 1) * count):
+            position = item(positions, n)
+            inside = (position >= lowest) & (position <= highest)
+            if first_node == node_stop:
+                piece = int32((position if inside else 0.0) + (1 + ON_NODE))
+                t = position - (float(piece) - 1.0 if piece > 0 else 0.0)
+            else:
+                node, size = first_node, node_stop - first_node
+                while size > 1:  # a binary search without branches to mispredict
+                    half = size >> 1
+                    node += half if item(nodes, node + half) <= position + ON_NODE else 0
+                    size -= half
+                cell = node if node + 1 < node_stop else node - 1
+                t = (position - item(nodes, node)) / (item(nodes, cell + 1) - item(nodes, cell))
+                piece = int32(node - first_node + (position + ON_NODE >= 0))
+            put(found, n, first_piece + piece if inside else -1)
+            put(fractions, n, t if t * t > 4 * ON_NODE * ON_NODE else 0.0)
+
+
+@inlined
+def _weights(table: Array, at: int, t: float) -> Vector:
     weights = load(table, at + 8 * (POWERS - 1), zeros(table, 8))
     for power in range(POWERS - 2, -1, -1):
         weights = multiply_add(t, weights, load(table, at + 8 * power, weights))
-    return pieces[piece, 0], weights
+    return weights
 
 
 @inlined
-def _inside(tables: Tables, z: float, y: float, x: float) -> bool:
-    return (
-        tables[0][3] <= z <= tables[0][4]
-        and tables[1][3] <= y <= tables[1][4]
-        and tables[2][3] <= x <= tables[2][4]
-    )
-
-
-@inlined
-def _value_at(
-    source: Array, layout: tuple[int, int, int], tables: Tables, z: float, y: float, x: float
-) -> Vector:
-    sheet_stride, stride, sheet_taps = layout
-    sheet, across_sheets = _weights_at(tables[0], z)
-    row, across_rows = _weights_at(tables[1], y)
-    column, across_columns = _weights_at(tables[2], x)
-    at = sheet * sheet_stride + row * stride + column
-    # One sum for each row: eight independent chains keep the multiply-add units busy.
-    zero = r0 = r1 = r2 = r3 = r4 = r5 = r6 = r7 = zeros(tables[0][2], 8)
-    for tap in range(sheet_taps):
-        weight = lane(across_sheets, tap)
-        if weight != 0:
-            r0 = multiply_add(weight, load(source, at, zero), r0)
-            r1 = multiply_add(weight, load(source, at + stride, zero), r1)
-            r2 = multiply_add(weight, load(source, at + 2 * stride, zero), r2)
-            r3 = multiply_add(weight, load(source, at + 3 * stride, zero), r3)
-            r4 = multiply_add(weight, load(source, at + 4 * stride, zero), r4)
-            r5 = multiply_add(weight, load(source, at + 5 * stride, zero), r5)
-            r6 = multiply_add(weight, load(source, at + 6 * stride, zero), r6)
-            r7 = multiply_add(weight, load(source, at + 7 * stride, zero), r7)
-        at += sheet_stride
-    mixed = zero
-    for tap, sums in enumerate((r0, r1, r2, r3, r4, r5, r6, r7)):
-        mixed = multiply_add(lane(across_rows, tap), where_weighted(lane(across_rows, tap), sums), mixed)
-    return total(multiply_add(across_columns, where_weighted(across_columns, mixed), zero))
-
-
-@lean_kernel
-def sample_lattice(
+def sum_taps(
     source: Array,
-    layout: tuple[int, int, int],
+    layout: tuple[int, int, int, int],
     tables: Tables,
-    affine: Array,
+    batch: Batch,
+    count: int,
     target: Array,
-    shape: tuple[int, int, int],
-    box: tuple[int, int, int, int],
     bounds: Array,
     fill: Array,
 ) -> None:
-    """Sheets and rows ``box`` of `target` get the values at ``affine @ (sheet, row, column, 1)``."""
-    # Neighbouring outputs share taps, so a narrow column of them finds most of its taps in cache.
-    for strip in range(0, shape[2], TILE):
-        for k in range(box[0], box[1]):
-            for j in range(box[2], box[3]):
-                z0 = affine[0, 0] * k + affine[0, 1] * j + affine[0, 3]
-                y0 = affine[1, 0] * k + affine[1, 1] * j + affine[1, 3]
-                x0 = affine[2, 0] * k + affine[2, 1] * j + affine[2, 3]
-                write = (k * shape[1] + j) * shape[2]
-                for i in range(strip, min(strip + TILE, shape[2])):
-                    z, y, x = z0 + affine[0, 2] * i, y0 + affine[1, 2] * i, x0 + affine[2, 2] * i
-                    if _inside(tables, z, y, x):
-                        store(
-                            target,
-                            write + i,
-                            _value_at(source, layout, tables, z, y, x),
-                            bounds[0],
-                            bounds[1],
-                        )
-                    else:
-                        target[write + i] = fill[0]
+    """`layout` is the source's offset, its two outer strides, and its number of taps across sheets."""
+    offset, sheet_stride, row_stride, sheet_taps = layout
+    _, _, _, pieces, table = tables
+    _, found, fractions, weights = batch
+    low, high, zero = item(bounds, 0), item(bounds, 1), zeros(table, 8)
+    for n in range(count):
+        z, y = item(found, n), item(found, count + n)
+        if z | y >= 0:
+            put(weights, 16 * n, _weights(table, item(pieces, 2 * z + 1), item(fractions, n)))
+            put(weights, 16 * n + 8, _weights(table, item(pieces, 2 * y + 1), item(fractions, count + n)))
+    for n in range(count):
+        z, y, x = item(found, n), item(found, count + n), item(found, 2 * count + n)
+        if z | y | x < 0:
+            put(target, n, item(fill, 0))
+            continue
+        across = _weights(table, item(pieces, 2 * x + 1), item(fractions, 2 * count + n))
+        at = (
+            offset
+            + item(pieces, 2 * z) * sheet_stride
+            + item(pieces, 2 * y) * row_stride
+            + item(pieces, 2 * x)
+        )
+        mixed = zero
+        if sheet_taps == 8:
+            mixed = mix_square(source, at, (sheet_stride, row_stride), weights, 16 * n, zero)
+        if sheet_taps < 8 or has_nan(mixed):  # again, without the taps of weight 0, whose NaN must not count
+            mixed = zero
+            for tap in range(8 * sheet_taps):
+                weight = item(weights, 16 * n + (tap >> 3)) * item(weights, 16 * n + 8 + (tap & 7))
+                taps = load(source, at + (tap >> 3) * sheet_stride + (tap & 7) * row_stride, zero)
+                mixed = multiply_add(weight, where_weighted(weight, taps), mixed)
+            mixed = where_weighted(across, mixed)
+        store(target, n, total(multiply_add(across, mixed, zero)), low, high)
 
 
 @lean_kernel
 def sample_scattered(
     source: Array,
-    layout: tuple[int, int, int],
+    layout: tuple[int, int, int, int],
     tables: Tables,
-    points: Array,
+    batch: Batch,
     target: Array,
     bounds: Array,
     fill: Array,
 ) -> None:
-    """`points` is (3, n)."""
-    for n in range(len(target)):
-        z, y, x = points[0, n], points[1, n], points[2, n]
-        if _inside(tables, z, y, x):
-            store(target, n, _value_at(source, layout, tables, z, y, x), bounds[0], bounds[1])
-        else:
-            target[n] = fill[0]
+    find_pieces(tables, batch, len(target))
+    sum_taps(source, layout, tables, batch, len(target), target, bounds, fill)

@@ -4,73 +4,75 @@ A block is a flat array with a `Layout`: the offset of its first value and the s
 axes. Its inner axis is contiguous.
 """
 
+from functools import cache
+from typing import Any
+
 from ..dtypes import Array
-from .compiling import inlined, lean_kernel
-from .vectors import Vector, load, multiply_add, store, totals, where_weighted, zeros
+from .compiling import lean_kernel
+from .memory_hints import finish_streaming, prefetch, stream
+from .tap_sums import add_eight_dots
+from .vectors import item, load, multiply_add, put, store, zeros
 
 Layout = tuple[int, int, int]
 
-# Columns mixed for all outputs before moving on, so that their source rows stay in the first-level cache.
-_STRIP = 512
+STAGE_PADDING = 16  # keeps the staged rows out of each other's cache sets
 
 
-@lean_kernel
-def mix_rows(
-    source: Array,
-    reading: Layout,
-    target: Array,
-    writing: Layout,
-    sheets: int,
-    columns: int,
-    first: Array,
-    spans: Array,
-    weights: Array,
-    bounds: Array,
-) -> None:
-    """``target[s, j, :] = weights[j] @ source[s, first[j]:, :]``: each weight scales a whole vector."""
-    low, high = bounds[0], bounds[1]
-    # Four registers at once hide the latency of the multiply-adds.
-    wide, narrow, single = zeros(weights, 32), zeros(weights, 8), zeros(weights, 1)
-    for sheet in range(sheets):
-        for strip in range(0, columns, _STRIP):
-            end = min(strip + _STRIP, columns)
-            for row in range(len(first)):
-                read = reading[0] + sheet * reading[1] + first[row] * reading[2]
-                write = writing[0] + sheet * writing[1] + row * writing[2]
-                start, stop = spans[row, 0], spans[row, 1]
-                column = strip
-                while column + 32 <= end:
-                    mixed = wide
-                    for tap in range(start, stop):
-                        values = load(source, read + tap * reading[2] + column, wide)
-                        mixed = multiply_add(weights[row, tap], values, mixed)
-                    store(target, write + column, mixed, low, high)
-                    column += 32
-                while column + 8 <= end:
-                    few = narrow
-                    for tap in range(start, stop):
-                        few = multiply_add(
-                            weights[row, tap], load(source, read + tap * reading[2] + column, few), few
-                        )
-                    store(target, write + column, few, low, high)
-                    column += 8
-                while column < end:
-                    one = single
-                    for tap in range(start, stop):
-                        one = multiply_add(
-                            weights[row, tap], load(source, read + tap * reading[2] + column, one), one
-                        )
-                    store(target, write + column, one, low, high)
-                    column += 1
+@cache
+def row_mixer(lanes: int) -> Any:
+    """The kernel for at least `lanes` columns. With several registers' worth, no multiply-add waits."""
 
+    @lean_kernel
+    def mix_rows(
+        source: Array,
+        reading: Layout,
+        target: Array,
+        writing: Layout,
+        sheets: int,
+        columns: int,
+        runs: Array,
+        weights: Array,
+        bounds: Array,
+        stage: Array,
+        stage_shape: tuple[int, int],
+        streams: bool,
+    ) -> None:
+        """Target row j is a weighted sum of source rows: each weight scales a whole vector.
 
-@inlined
-def _products(source: Array, read: int, weights: Array, at: int, taps: int) -> Vector:
-    sums = zeros(weights, 8)
-    for tap in range(0, taps, 8):
-        factors = load(weights, at + tap, sums)
-        sums = multiply_add(factors, where_weighted(factors, load(source, read + tap, sums)), sums)
-    return sums
+        ``runs[3 * j:]`` holds its first source row, and the start and stop of its `weights`. A strip of all
+        source rows is first copied to `stage`: whole slices lie a power of two apart, so their taps would
+        evict each other from the cache. A last, partial vector overlaps the one before it.
+        """
+        low, high, zero = item(bounds, 0), item(bounds, 1), zeros(weights, lanes)
+        rows, strip = stage_shape
+        pitch = strip + STAGE_PADDING
+        for sheet in range(sheets):
+            for start in range(0, columns, strip):
+                left = start if start + lanes <= columns else columns - lanes
+                last = (strip if left + strip < columns else columns - left) - lanes
+                for row in range(rows):
+                    read = reading[0] + sheet * reading[1] + row * reading[2] + left
+                    for place in range(0, last + lanes, lanes):
+                        column = place if place < last else last
+                        prefetch(source, read + 2 * reading[2] + column, zero)
+                        put(stage, row * pitch + column, load(source, read + column, zero))
+                for row in range(len(runs) // 3):
+                    write = writing[0] + sheet * writing[1] + row * writing[2] + left
+                    read, first, stop = (
+                        item(runs, 3 * row) * pitch,
+                        item(runs, 3 * row + 1),
+                        item(runs, 3 * row + 2),
+                    )
+                    for place in range(0, last + lanes, lanes):
+                        column = place if place < last else last
+                        mixed, at = zero, read + column
+                        for tap in range(first, stop):
+                            mixed = multiply_add(item(weights, tap), load(stage, at, zero), mixed)
+                            at += pitch
+                        stream(target, write + column, mixed, low, high, streams)
+        finish_streaming()
+
+    return mix_rows
 
 
 @lean_kernel
@@ -88,24 +90,43 @@ def mix_columns(
 ) -> None:
     """``target[s, r, j] = weights[j] @ source[s, r, first[j]:]``: an output's taps are one vector.
 
-    `weights` is flat, `taps` is a multiple of 8, and there are at least 8 outputs. Eight outputs share
-    the cost of adding up their lanes.
+    `weights` is flat, `taps` is a multiple of 8, and there are at least 8 outputs.
     """
-    low, high, outputs = bounds[0], bounds[1], len(first)
+    low, high, zero, outputs = item(bounds, 0), item(bounds, 1), zeros(weights, 8), len(first)
     for sheet in range(sheets):
         for row in range(rows):
             read = reading[0] + sheet * reading[1] + row * reading[2]
             write = writing[0] + sheet * writing[1] + row * writing[2]
             for start in range(0, outputs, 8):
-                j = min(start, outputs - 8)  # the last group overlaps the one before
-                products = (
-                    _products(source, read + first[j], weights, j * taps, taps),
-                    _products(source, read + first[j + 1], weights, (j + 1) * taps, taps),
-                    _products(source, read + first[j + 2], weights, (j + 2) * taps, taps),
-                    _products(source, read + first[j + 3], weights, (j + 3) * taps, taps),
-                    _products(source, read + first[j + 4], weights, (j + 4) * taps, taps),
-                    _products(source, read + first[j + 5], weights, (j + 5) * taps, taps),
-                    _products(source, read + first[j + 6], weights, (j + 6) * taps, taps),
-                    _products(source, read + first[j + 7], weights, (j + 7) * taps, taps),
-                )
-                store(target, write + j, totals(products), low, high)
+                j = start if start + 8 <= outputs else outputs - 8  # the last group overlaps the one before
+                sums = zero
+                for tap in range(0, taps, 8):
+                    sums = add_eight_dots(sums, source, read + tap, first, j, weights, j * taps + tap, taps)
+                store(target, write + j, sums, low, high)
+
+
+@lean_kernel
+def mix_few_columns(
+    source: Array,
+    reading: Layout,
+    target: Array,
+    writing: Layout,
+    sheets: int,
+    rows: int,
+    runs: Array,
+    weights: Array,
+    bounds: Array,
+) -> None:
+    """As `mix_columns`, one value at a time, with the `runs` of `mix_rows`."""
+    low, high, zero = item(bounds, 0), item(bounds, 1), zeros(weights, 1)
+    for sheet in range(sheets):
+        for row in range(rows):
+            read = reading[0] + sheet * reading[1] + row * reading[2]
+            write = writing[0] + sheet * writing[1] + row * writing[2]
+            for j in range(len(runs) // 3):
+                mixed, at = zero, read + item(runs, 3 * j)
+                prefetch(source, at + 16 * reading[2], zero)  # a sagittal cut reads one line of each row
+                for tap in range(item(runs, 3 * j + 1), item(runs, 3 * j + 2)):
+                    mixed = multiply_add(item(weights, tap), load(source, at, zero), mixed)
+                    at += 1
+                store(target, write + j, mixed, low, high)

@@ -36,9 +36,9 @@ def test_properties_hold_without_avx2_and_with_bounds_checks(tmp_path):
 def test_bounds_checks_cover_the_vector_loads():
     code = """
 import numba, numpy as np, pytest
-from hermite_core.kernels.vectors import lane, load, zeros
-last = numba.njit(lambda values, at: lane(load(values, at, zeros(values, 8)), 7))
-assert last(np.arange(10.0), 2) == 9
+from hermite_core.kernels.vectors import has_nan, load, zeros
+last = numba.njit(lambda values, at: has_nan(load(values, at, zeros(values, 8))))
+assert last(np.append(np.arange(9.0), np.nan), 2)
 for at in (3, -1):
     pytest.raises(IndexError, last, np.arange(10.0), at)
 """
@@ -49,11 +49,11 @@ for at in (3, -1):
 def test_the_hot_loops_are_vector_code(tmp_path):
     code = """
 import numpy as np, hermite_core as hc
-from hermite_core.kernels import oblique, passes
+from hermite_core.kernels import bricks, passes
 volume = np.ones((9, 9, 9), np.int16)
 hc.resample(volume, [None, np.arange(0, 8, 0.5), np.arange(0, 8, 0.5)])
-hc.sample_affine(volume, np.ones((3, 2)), 0, (2, 2))
-for kernel in (passes.mix_rows, passes.mix_columns, oblique.sample_lattice):
+hc.sample_affine(volume, np.ones((3, 2)) / 2, 0, (8, 8))
+for kernel in (passes.row_mixer(8), passes.mix_columns, bricks.sample_tiles):
     print(kernel.inspect_asm(kernel.signatures[0]), "NEXT KERNEL")
 """
     listings = python("-c", code, NUMBA_CACHE_DIR=tmp_path).split("NEXT KERNEL")[:-1]
@@ -76,7 +76,7 @@ assert "site" in hc.__file__ and hc.resample([[0.0] * 9, [2.0] * 9], [[0.5], Non
 """
     places = {"HOME": tmp_path, "XDG_CACHE_HOME": tmp_path / "cache", "NUMBA_CACHE_DIR": ""}
     first, second = (python("-c", code, cwd=site, **places) for _ in range(2))
-    assert "mix_rows" in first and "mix_columns" not in first and "sample_lattice" not in first
+    assert "mix_rows" in first and "mix_columns" not in first and "sample_tiles" not in first
     assert second == ""
     for entry in (tmp_path / "cache").rglob("*.nb[ci]"):
         entry.write_bytes(entry.read_bytes()[:50])

@@ -1,0 +1,78 @@
+"""The two innermost sums, written out in full so that the compiler keeps them in registers."""
+
+from typing import Any
+
+from numba import types
+from numba.core import cgutils
+
+from .lowering import Code, intrinsic, written_by
+
+
+@intrinsic
+def add_eight_dots(
+    typing: Any, sums: Any, source: Any, index: Any, first: Any, j: Any, weights: Any, at: Any, stride: Any
+) -> Any:
+    """Lane n gains ``source[index + first[j + n]:][:8] @ weights[at + n * stride:][:8]``.
+
+    Eight outputs share the cost of adding up their lanes. Taps of weight 0 do not count.
+    """
+
+    def write(
+        code: Code,
+        before: Any,
+        values: Any,
+        start: Any,
+        firsts: Any,
+        output: Any,
+        factors: Any,
+        place: Any,
+        step: Any,
+    ) -> Any:
+        def add_lanes(left: Any, right: Any, picks: list[int], apart: int) -> Any:
+            others = [pick + apart for pick in picks]
+            return code.builder.fadd(code.shuffle(left, right, picks), code.shuffle(left, right, others))
+
+        parts = []
+        for n in range(8):
+            offset = code.item(first, firsts, code.plus(output, n))
+            taps = code.load(source, values, code.builder.add(start, offset), sums)
+            factor = code.load(weights, factors, code.plus(place, n, step), sums)
+            taps = taps if isinstance(source.dtype, types.Integer) else code.where_weighted(factor, taps)
+            parts.append(code.builder.fmul(factor, taps))
+        while len(parts) > 2:  # neighbouring lanes within each half, which is x86's horizontal add
+            parts = [
+                add_lanes(parts[n], parts[n + 1], [0, 2, 8, 10, 4, 6, 12, 14], 1)
+                for n in range(0, len(parts), 2)
+            ]
+        return code.builder.fadd(before, add_lanes(parts[0], parts[1], [0, 1, 2, 3, 8, 9, 10, 11], 4))
+
+    whole = types.intp
+    return sums(sums, source, whole, first, whole, weights, whole, whole), written_by(write)
+
+
+@intrinsic
+def mix_square(typing: Any, source: Any, index: Any, strides: Any, weights: Any, at: Any, like: Any) -> Any:
+    """The sum of ``weights[at + k] * weights[at + 8 + j]`` times the vector at ``index + (k, j) @ strides``.
+
+    The 64 terms form eight independent chains, so the multiply-add units never wait.
+    """
+
+    def write(code: Code, values: Any, corner: Any, steps: Any, factors: Any, place: Any, zero: Any) -> Any:
+        def factor(number: int) -> Any:
+            return code.splat(code.item(weights, factors, code.plus(place, number)), like.lanes)
+
+        sheet_stride, row_stride = cgutils.unpack_tuple(code.builder, steps)
+        rows, halves = [zero] * 8, [zero] * 2
+        for k in range(8):
+            weight, sheet = factor(k), code.plus(corner, k, sheet_stride)
+            for j in range(8):
+                rows[j] = code.multiply_add(
+                    weight, code.load(source, values, code.plus(sheet, j, row_stride), like), rows[j]
+                )
+        for j, row in enumerate(rows):
+            halves[j % 2] = code.multiply_add(factor(8 + j), row, halves[j % 2])
+        return code.builder.fadd(*halves)
+
+    return like(source, types.intp, types.UniTuple(types.intp, 2), weights, types.intp, like), written_by(
+        write
+    )
