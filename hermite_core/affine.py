@@ -5,21 +5,18 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from .antialias import spline_rows
 from .axes import Axis, Floats
-from .blocks import Pass
 from .dtypes import Array, Output, memory_order
 from .eight_taps import EightTaps
-from .grids import Target, fill_outside, resample_grid
+from .grids import Target, resample_grid
 from .methods import LINEAR, Method, Spline
 from .points import make_sampler, sample_points
-from .separable import apply_passes
-from .threads import progress_share, run_tasks, spans
+from .shear import is_shear, sample_sheared
+from .threads import progress_share, spans
 
 # A matrix entry that moves no output by more than this many steps is rounding noise.
 _NEGLIGIBLE = 1e-9
 _SLAB_VALUES = 1 << 24
-_SHEARED_SLAB_VALUES = 1 << 21
 
 
 def sample_lattice(
@@ -39,8 +36,9 @@ def sample_lattice(
     matrix = np.where(used, matrix, 0.0)
     if (used.sum(axis=0) == 1).all() and used.sum(axis=1).max() == 1:
         return _parallel(array, axes, matrix, offset, shape, method, output, antialias)
-    if isinstance(method, Spline) and array.flags.c_contiguous and _is_shear(used):
-        return _sheared(array, axes, matrix, offset, shape, method, output, antialias)
+    if isinstance(method, Spline) and array.flags.c_contiguous and is_shear(used):
+        targets = [_target(axes[n], matrix[n, n], offset[n], shape[n], antialias) for n in range(3)]
+        return sample_sheared(array, targets, matrix[:, 0], method, output)
     if antialias and method not in ("nearest", "label"):
         array = _smoothed(array, axes, np.linalg.norm(matrix, axis=1), method, output)
     order = memory_order(array)
@@ -104,52 +102,4 @@ def _parallel(
             result[start:stop] = (
                 resample_grid(array, targets, method, output).transpose(order).reshape(-1, *shape[1:])
             )
-    return result
-
-
-def _is_shear(used: Array) -> bool:
-    """Whether output sheets are parallel to the array's, and only shifted within their plane."""
-    return used.shape == (3, 3) and bool(used[0, 0]) and np.array_equal(used[:, 1:], np.eye(3)[:, 1:])
-
-
-def _sheared(
-    array: Array,
-    axes: Sequence[Axis],
-    matrix: Floats,
-    offset: Floats,
-    shape: tuple[int, ...],
-    spline: Spline,
-    output: Output,
-    antialias: bool,
-) -> Array:
-    """Gantry tilt: 1-D passes make the new sheets, then further passes shift each by its own amount.
-
-    This is the same tensor product as at a single point, summed in another order: one interpolation.
-    """
-    targets = [_target(axes[n], matrix[n, n], offset[n], shape[n], antialias) for n in range(3)]
-    shifted = [number for number in (1, 2) if matrix[number, 0]]
-    fixed = [None if n in shifted else targets[n].as_pass(spline, output) for n in range(3)]
-    result = np.empty(shape, output.dtype)
-
-    def work(span: tuple[int, int]) -> None:
-        start, stop = span
-        if fixed[0] is None:
-            sheets = apply_passes(array[start:stop], fixed, output.intermediate)
-        else:
-            sheets = apply_passes(array, [fixed[0][start:stop], *fixed[1:]], output.intermediate)
-        steps = {n: targets[n].steps + matrix[n, 0] * np.arange(start, stop)[:, None] for n in shifted}
-        moves = {
-            n: Pass.of(
-                spline_rows(axes[n], spline, steps[n].ravel(), targets[n].width), axes[n].length, output
-            )
-            for n in shifted
-        }
-        for k, sheet in enumerate(sheets):
-            passes = [moves[n][k * shape[n] : (k + 1) * shape[n]] if n in shifted else None for n in (1, 2)]
-            apply_passes(sheet, passes, output, result[start + k])
-            here = [Target(axes[n], steps[n][k]) if n in shifted else targets[n] for n in (1, 2)]
-            fill_outside(result[start + k], here, output)
-
-    run_tasks(work, spans(shape[0], max(_SHEARED_SLAB_VALUES // max(array[0].size, result[0].size), 4)))
-    fill_outside(result, targets[:1], output)
     return result

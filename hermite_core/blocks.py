@@ -3,14 +3,14 @@
 import math
 import threading
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from .axes import Indices
-from .dtypes import Array, Output
+from .dtypes import Array, Output, flat
 from .rows import LANES, Rows
 
 Span = tuple[int, int]
@@ -19,6 +19,7 @@ _LINE_BYTES = 64
 _REGISTER_BYTES = 256  # summed at once: eight AVX2 registers
 _STAGE_VALUES, _WIDEST_STRIP = 1 << 15, 512
 _MOST_KEPT_BYTES = 1 << 24
+_STREAMED_BYTES = 1 << 26
 
 _scratch = threading.local()
 
@@ -65,8 +66,12 @@ class Block:
     streams: bool = False  # far larger than the cache, and not read again soon
 
     @classmethod
-    def within(cls, values: Array, shape: Sequence[int], volume: int, streams: bool = False) -> "Block":
-        return cls(values, volume * math.prod(shape), (shape[1] * shape[2], shape[2], 1), streams)
+    def within(cls, values: Array, shape: Sequence[int], volume: int) -> "Block":
+        return cls(values, volume * math.prod(shape), (shape[1] * shape[2], shape[2], 1))
+
+    @classmethod
+    def of_output(cls, values: Array, shape: Sequence[int], volume: int) -> "Block":
+        return replace(cls.within(values, shape, volume), streams=values.nbytes > _STREAMED_BYTES)
 
     @classmethod
     def scratch(cls, name: str, box: Sequence[Span], dtype: np.dtype[Any]) -> "Block":
@@ -103,7 +108,7 @@ def mix(source: Block, target: Block, box: Sequence[Span], axis: int, part: Pass
     elif axis == 2:
         mix_few_columns(*blocks, sheets, rows, part.runs, weights, bounds)
     else:
-        lanes = next(lanes for lanes in (_REGISTER_BYTES // weights.itemsize, LANES, 1) if lanes <= columns)
+        lanes = lanes_for(columns, weights.dtype)
         staged = part.reach[1] - part.reach[0]
         strip = max(min(_WIDEST_STRIP, _STAGE_VALUES // staged) // lanes, 1) * lanes
         stage = _reused("stage", staged * (strip + STAGE_PADDING), weights.dtype)
@@ -118,6 +123,18 @@ def mix(source: Block, target: Block, box: Sequence[Span], axis: int, part: Pass
             (staged, strip),
             target.streams,
         )
+
+
+def mix_into_scratch(source: Block, box: Sequence[Span], axis: int, part: Pass) -> Block:
+    """As `mix`, unclamped. The result lasts until this thread's next pass along the same axis."""
+    dtype = part.weights.dtype
+    result = Block.scratch(f"axis{axis}", box, dtype)
+    mix(source, result, box, axis, part, np.array([-np.inf, np.inf], dtype))
+    return replace(result, values=flat(result.values))
+
+
+def lanes_for(columns: int, dtype: np.dtype[Any]) -> int:
+    return next(lanes for lanes in (_REGISTER_BYTES // dtype.itemsize, LANES, 1) if lanes <= columns)
 
 
 def _reused(name: str, count: int, dtype: np.dtype[Any]) -> Array:

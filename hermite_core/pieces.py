@@ -31,8 +31,12 @@ class Pieces:
     entry: Indices
     table: Floats
 
+    def find(self, steps: Floats) -> tuple[Indices, Floats]:
+        """Each position's piece, and its t."""
+        return self._find(*self.axis.locate(steps))
+
     def rows(self, steps: Floats) -> Rows:
-        piece, t = self._find(*self.axis.locate(steps))
+        piece, t = self.find(steps)
         return Rows(self.first[piece], self._evaluate(self.table, piece, t))
 
     def slope_rows(self, steps: Floats) -> Rows:

@@ -4,7 +4,9 @@ import math
 from collections.abc import Sequence
 from itertools import product
 
-from .blocks import Block, Pass, Span, aligned_empty, mix
+import numpy as np
+
+from .blocks import Block, Pass, Span, aligned_empty, mix, mix_into_scratch
 from .dtypes import Array, Output, flat
 from .threads import run_tasks, spans
 
@@ -12,17 +14,14 @@ from .threads import run_tasks, spans
 _TILE_VALUES = 1 << 20
 _TILE_ROWS = 64
 _LONG_ROW = 1 << 16  # a lone pass across whole slices is cut into pieces this long
-_STREAMED_BYTES = 1 << 26
 
 
-def apply_passes(
-    source: Array, passes: Sequence[Pass | None], output: Output, out: Array | None = None
-) -> Array:
-    """One pass, or None, for each axis of a C-ordered array. `out` must be C-ordered too."""
+def apply_passes(source: Array, passes: Sequence[Pass | None], output: Output) -> Array:
+    """One pass, or None, for each axis of a C-ordered array."""
     shape = _shape_after(source.shape, passes)
-    out = aligned_empty(shape, output.dtype) if out is None else out
     changed = [axis for axis, step in enumerate(passes) if step is not None]
     if not changed:
+        out = np.empty(shape, output.dtype)
         for start, stop in spans(len(out), _TILE_VALUES // out[0].size):  # no second whole copy
             out[start:stop] = output.convert(source[start:stop])
         return out
@@ -33,7 +32,8 @@ def apply_passes(
         first = changed[-1 if is_column else 0]
         early = [step if axis == first else None for axis, step in enumerate(passes)]
         later = [None if axis == first else step for axis, step in enumerate(passes)]
-        return apply_passes(apply_passes(source, early, output.intermediate), later, output, out)
+        return apply_passes(apply_passes(source, early, output.intermediate), later, output)
+    out = aligned_empty(shape, output.dtype)
     _Fused(flat(source), out.reshape(-1), lengths[-3:], merged[-3:], output).run(math.prod(lengths[:-3]))
     return out
 
@@ -99,18 +99,14 @@ class _Fused:
         if self.passes[2] is not None:
             held[2] = 0, self.shape[2]  # whole vectors of taps must be there, the zeros too
         block = Block.within(self.source, self.shape, volume)
-        for turn, axis in enumerate(self.order):
+        for axis in self.order:
             held[axis], part = tile[axis]
             assert part is not None
             if axis == self.order[-1]:
-                result = Block.within(
-                    self.target, self.new_shape, volume, self.target.nbytes > _STREAMED_BYTES
-                )
+                result = Block.of_output(self.target, self.new_shape, volume)
                 mix(block, result, held, axis, part, self.output.bounds)
             else:
-                result = Block.scratch(f"pass{turn}", held, self.output.working)
-                mix(block, result, held, axis, part, self.output.intermediate.bounds)
-                block = Block(flat(result.values), result.offset, result.strides)
+                block = mix_into_scratch(block, held, axis, part)
 
 
 def _even_size(length: int, most: int) -> int:

@@ -160,3 +160,25 @@ def test_calm_borders_still_reproduce_cubics(method, rng, length, count):
 def test_calm_borders_show_no_ghost_of_far_slices():
     weights = hc.resample(np.eye(20), [[0.5, 1.4, 18.5], None], calm_borders=True)
     assert not weights[:2, 5:].any() and not weights[2, :-5].any()
+
+
+@pytest.mark.parametrize("shifts", [(0.37, 0), (-1.6, 0), (0.2, -0.3)])
+@pytest.mark.parametrize("steps", [(0.3, 1, 1), (1, 0.6, -1), (-0.4, 2.2, 1.7), (2.5, -1.5, 1)])
+def test_a_tilted_grid_is_whole_across_slabs_and_tiles(steps, shifts, rng, monkeypatch):
+    monkeypatch.setattr("hermite_core.shear._SLAB_VALUES", 1)
+    monkeypatch.setattr("hermite_core.shear._TILE_VALUES", 1)
+    nodes, shape = [np.arange(50.0), np.arange(60.0), np.arange(70.0)], np.array([40, 45, 67])
+    truth, matrix = Polynomial(rng, nodes, 3), np.diag(steps) + np.outer([0, *shifts], [1, 0, 0])
+    offset = [24.3, 30.1, 33.7] - matrix @ shape / 2
+    points = mesh([np.arange(n) for n in shape]) @ matrix.T + offset
+    result = hc.sample_affine(truth(mesh(nodes)), matrix, offset, shape, antialias=True)
+    past_the_nodes = np.maximum(-points, points - [49, 59, 69]).max(axis=-1)
+    assert_array_equal(np.isnan(result), past_the_nodes > 0.5001)
+    assert_allclose(result[past_the_nodes <= 0], truth(points)[past_the_nodes <= 0], atol=1e-7)
+
+
+def test_a_coarser_tilted_grid_shows_no_stripes():
+    stripes = np.broadcast_to((-1.0) ** np.arange(60)[:, None], (9, 60, 9)).copy()
+    matrix = [[0.5, 0, 0], [0.2, 2, 0], [0, 0, 1]]
+    assert np.abs(hc.sample_affine(stripes, matrix, 0, (16, 28, 9), antialias=True)).max() < 1e-6
+    assert np.abs(hc.sample_affine(stripes, matrix, 0, (16, 28, 9))).max() > 0.9
