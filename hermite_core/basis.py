@@ -18,8 +18,8 @@ def hermite_basis(nodes: Floats, multiplicity: int) -> Floats:
     basis = np.zeros((count, window, multiplicity, window * multiplicity))
     for index in range(window):
         at = nodes[:, index, None]
-        vanishing = np.zeros((count, window * multiplicity))
-        series = np.zeros((count, multiplicity))
+        vanishing: Floats = np.zeros((count, window * multiplicity))
+        series: Floats = np.zeros((count, multiplicity))
         vanishing[:, 0] = series[:, 0] = 1
         for other in np.delete(nodes, index, axis=1).T[:, :, None]:
             for _ in range(multiplicity):

@@ -96,7 +96,7 @@ def convert(array: Array, dtype: DTypeLike) -> Array:
 
 def flat(array: Array) -> Array:
     """A C-ordered array as kernels read it: 1-D, and always read-only so that one compilation serves."""
-    view = np.require(array, requirements="CA").reshape(-1).view()
+    view = np.require(array, requirements=["C", "A"]).reshape(-1).view()
     view.flags.writeable = False
     return view
 

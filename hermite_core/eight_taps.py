@@ -105,7 +105,8 @@ class EightTaps:
 @lru_cache(maxsize=16)
 def _tables(axes: tuple[Axis, ...], spline: Spline, dtype: np.dtype[Any]) -> tuple[Array, ...]:
     """The kernel's limits, starts, nodes, pieces and table."""
-    starts, nodes, pieces, tables = [(0, 0)], [], [], []
+    starts, nodes, pieces = [(0, 0)], [], []
+    tables: list[Array] = []
     for axis in axes:
         first, entry, table = _eight_tap_pieces(axis, spline)
         pieces.append(np.column_stack([first, entry * table[0].size + sum(map(len, tables))]))

@@ -12,11 +12,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .antialias import spline_rows
-from .axes import Axis, Floats
+from .axes import Axis, Floats, Indices
 from .dtypes import Array
 from .methods import QUINTIC, Method, Spline, resolve_method
 from .rows import Rows
 from .stack import Slices, checked_axis, mix
+from .threads import report_progress, run_tasks
 
 if TYPE_CHECKING:
     from .guided import Settings
@@ -40,6 +41,7 @@ def resample_averages(
     settings: "Settings | None" = None,
     gap_ratio: float | None = None,
     part: slice = slice(None),
+    within: tuple[float, float] | None = None,
 ) -> Array:
     """Thin slices whose averages over `thickness` give back the measured slices.
 
@@ -53,6 +55,8 @@ def resample_averages(
         guided, or any method that is a weighted sum of the values.
     part
         Compute only ``positions[part]``, from the slices within `MARGIN` of them.
+    within
+        The lowest and highest value that the thin slices may take.
     """
     axis, steps = checked_axis(volume, nodes, positions, gap_ratio)
     widths, spline = np.asarray(thickness, dtype=float) / axis.step, resolve_method(method)
@@ -83,6 +87,8 @@ def resample_averages(
         thin = follow_averages(
             measured, near, lattice, widths[first:stop], settings or calibrate(volume, nodes)
         )
+    if within is not None and np.isfinite(within).all():
+        _hold_within(thin, _box_rows(near.nodes, lattice, widths[first:stop]), near.nearest(lattice), *within)
     return _at(thin, (wanted - origin - lattice[0]) / (lattice[1] - lattice[0]))
 
 
@@ -113,6 +119,25 @@ class Profile:
         missing = measured - mix(thin, self.average)
         missing[~np.isfinite(missing)] = 0
         thin += mix(mix(missing, self.inverse), self.spline)
+
+
+def _hold_within(thin: Array, average: Rows, nearest: Indices, low: float, high: float) -> None:
+    """Clip, and take what that added to a box from the rest of it, so that its average stays."""
+    before = mix(thin, average)
+    np.clip(thin, low, high, out=thin)
+    after = mix(thin, average)
+
+    def work(number: int) -> None:
+        rows, columns = np.nonzero(np.abs(after[number] - before[number]) > 0)
+        mean, wanted = after[number, rows, columns], before[number, rows, columns]
+        towards = np.where(mean > wanted, low, high).astype(thin.dtype)
+        with np.errstate(divide="ignore"):
+            share = np.clip((mean - wanted) / (mean - towards), 0, 1)
+        box = slice(*np.searchsorted(nearest, [number, number + 1]))
+        thin[box, rows, columns] += share * (towards - thin[box, rows, columns])
+
+    with report_progress(None):
+        run_tasks(work, range(len(before)))
 
 
 def _lattice(axis: Axis, steps: Floats, widths: Floats) -> Floats:

@@ -33,7 +33,8 @@ def test_imports_run_one_way(folder, forbidden):
 RELEASED = {
     hc.resample: "array coords * nodes method dtype fill clip antialias gap_ratio calm_borders",
     hc.sample: "array points * nodes method fill dtype clip gap_ratio calm_borders",
-    hc.sample_affine: "array matrix offset shape * nodes method fill dtype clip antialias gap_ratio calm_borders",
+    hc.sample_affine: "array matrix offset shape * nodes method fill dtype clip antialias gap_ratio "
+    "calm_borders",
     hc.gradient: "array points * nodes method fill",
     hc.estimate_derivatives: "array * nodes multiplicity compact",
     hc.HermiteInterpolator: "nodes derivatives * window multiplicity bounds_error fill_value",
@@ -42,9 +43,10 @@ RELEASED = {
     hs.read_all: "path *",
     hs.Scan: "stored geometry metadata slope intercept *",
     hs.Geometry: "shape affine uneven_nodes *",
-    hs.Scan.resample: "self spacing like method profile * size factor align labels guide dtype fill antialias strict",
-    hs.Scan.reslice: "self normal center * through up slices step spacing size slab thickness align method profile "
-    "labels guide dtype fill strict plane",
+    hs.Scan.resample: "self spacing like method profile * size factor align labels guide dtype fill "
+    "antialias strict",
+    hs.Scan.reslice: "self normal center * through up slices step spacing size slab thickness align "
+    "method profile labels guide dtype fill strict plane",
     hs.Scan.sample: "self points method *",
     hs.Scan.write: "self path * format force window dicom_template",
 }

@@ -26,7 +26,7 @@ class Curve:
 
         self.points = _distinct_points(points)
         knots = _distances_along(self.points)
-        slopes = np.gradient(self.points, knots, axis=0, edge_order=min(len(knots) - 1, 2))
+        slopes = np.gradient(self.points, knots, axis=0, edge_order=2 if len(knots) > 2 else 1)
         self._spline = CubicHermiteSpline(knots, self.points, slopes)
         each = max(_STEPS // (len(knots) - 1), _FEWEST_STEPS_A_PIECE)
         self._parameters = np.interp(np.arange((len(knots) - 1) * each + 1) / each, range(len(knots)), knots)

@@ -106,7 +106,7 @@ class Geometry:
     @property
     def tilt(self) -> float:
         """Degrees between the slice normal and the direction in which the slices are stacked."""
-        return float(np.degrees(np.arccos(min(self.directions[:, 2] @ self.normal, 1.0))))
+        return float(np.degrees(np.arccos(np.minimum(self.directions[:, 2] @ self.normal, 1.0))))
 
     @property
     def is_even(self) -> bool:
@@ -119,7 +119,7 @@ class Geometry:
     @cached_property
     def inverse(self) -> Vector:
         """(4, 4) from patient coordinates to grid coordinates (i, j, slice node)."""
-        return np.linalg.inv(self.affine)
+        return np.linalg.inv(self.affine).astype(float)
 
     def grid_limits(self, *, edges: bool = True) -> Vector:
         """(2, 3) lowest and highest grid coordinates: of the voxels' outer edges, or of their centres."""

@@ -37,6 +37,12 @@ def core_options(source: Geometry) -> dict[str, Any]:
     return {"nodes": [source.uneven_nodes, None, None], "gap_ratio": BRIDGED_RATIO, "calm_borders": True}
 
 
+def snapped_to_slice(position: Vector, source: Geometry) -> Vector:
+    """(slice, row, column), moved onto one of the source's slices if it is that near."""
+    closest = source.slice_nodes[np.abs(source.slice_nodes - position[0]).argmin()]
+    return np.array([closest, *position[1:]]) if abs(closest - position[0]) <= SNAP else position
+
+
 def sample_onto(
     volume: NDArray[Any], source: Geometry, target: Geometry, *, antialias: bool, **options: Any
 ) -> NDArray[Any]:
@@ -47,9 +53,7 @@ def sample_onto(
         return hc.sample_affine(volume, matrix, offset, shape, antialias=antialias, **options)
     result = np.empty(shape, options["dtype"])
     for number, node in enumerate(target.slice_nodes):  # uneven slices are cut one by one
-        corner = offset + matrix[:, 0] * node
-        closest = source.slice_nodes[np.abs(source.slice_nodes - corner[0]).argmin()]
-        corner[0] = closest if abs(closest - corner[0]) <= SNAP else corner[0]
+        corner = snapped_to_slice(offset + matrix[:, 0] * node, source)
         with progress_share(number, shape[0]):
             result[number] = hc.sample_affine(
                 volume, matrix[:, 1:], corner, shape[1:], antialias=antialias, **options

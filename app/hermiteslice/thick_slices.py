@@ -80,9 +80,9 @@ class Refinement:
         )
 
     def slices(
-        self, volume: Any, guide: Any, settings: "Settings | None", part: slice = slice(None)
+        self, volume: Any, guide: Any, settings: "Settings | None", within: Vector, part: slice = slice(None)
     ) -> Array:
-        """New slices ``positions[part]`` of a real volume, which is to be read as `dtype` says."""
+        """New slices ``positions[part]`` of a real volume, whose lowest and highest are `within`."""
         from hermite_core.guided import resample_labels, resample_slices
         from hermite_core.profile import resample_averages
 
@@ -91,9 +91,8 @@ class Refinement:
             return resample_labels(volume, guide, self.nodes, self.positions[part], **options)
         if self.thickness is None:
             return resample_slices(volume, self.nodes, self.positions[part], **options)
-        return resample_averages(
-            volume, self.nodes, self.positions, self.thickness, method=self.how.method, part=part, **options
-        )
+        options |= {"method": self.how.method, "part": part, "within": tuple(within.tolist())}
+        return resample_averages(volume, self.nodes, self.positions, self.thickness, **options)
 
 
 def refine(scan: Scan, target: Geometry | None, how: Interpolation) -> Scan:
@@ -245,18 +244,17 @@ def _with_slices(source: Geometry, axis: int, positions: Vector) -> Geometry:
 def _refined_volumes(scan: Scan, plan: Refinement) -> Iterator[Array]:
     """Each volume follows its own paths."""
 
-    def new_slices(volume: Array, guide: Array | None) -> Array:
+    def new_slices(volume: Array, guide: Array | None, within: Vector) -> Array:
         if volume.dtype.kind == "c":
-            return new_slices(volume.real, guide) + 1j * new_slices(volume.imag, guide)
+            return new_slices(volume.real, guide, within) + 1j * new_slices(volume.imag, guide, within)
         # float32 holds 24 bits, too few for the larger integers.
         volume = np.ascontiguousarray(volume, plan.dtype(volume.dtype) if volume.itemsize > 2 else None)
-        return plan.slices(volume, guide, plan.calibrate(volume, guide))
+        return plan.slices(volume, guide, plan.calibrate(volume, guide), within)
 
     for number, (volume, guide) in enumerate(
         zip(scan._volumes(), guide_volumes(scan, plan.how.guide), strict=False)
     ):
         with progress_share(number, scan._volume_count):
-            refined = new_slices(
-                volume.transpose(plan.order), None if guide is None else guide.transpose(plan.order)
-            )
+            turned = None if guide is None else guide.transpose(plan.order)
+            refined = new_slices(volume.transpose(plan.order), turned, scan._stored_range[number])
         yield refined.transpose(np.argsort(plan.order))

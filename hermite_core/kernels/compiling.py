@@ -12,6 +12,8 @@ from .caching import KernelCache
 
 # No "nnan" or "ninf": scans hold NaN. No "reassoc": results must not depend on how work is split.
 _FLOAT_FLAGS = {"contract", "nsz"}
+# The C wrapper is never used, and it costs compile time.
+_OPTIONS: dict[str, Any] = {"fastmath": _FLOAT_FLAGS, "error_model": "numpy", "no_cfunc_wrapper": True}
 
 
 class _CompileLog(event.Listener):
@@ -37,9 +39,7 @@ def kernel(function: Callable[..., Any] | None = None, /, **options: Any) -> Any
     """
     if function is None:
         return lambda late: kernel(late, **options)
-    options = {"nogil": True, "fastmath": _FLOAT_FLAGS, "error_model": "numpy", **options}
-    options["no_cfunc_wrapper"] = True  # never used, and it costs compile time
-    dispatcher: Any = numba.njit(**options)(function)
+    dispatcher: Any = numba.njit(**_OPTIONS | options, nogil=True)(function)
     with suppress(RuntimeError):  # neither the install nor the user's cache folder is writable
         dispatcher._cache = KernelCache(function)
     return dispatcher
@@ -52,11 +52,5 @@ def lean_kernel(function: Callable[..., Any]) -> Any:
 
 def inlined(function: Callable[..., Any]) -> Any:
     """A part of a `lean_kernel`: merged into its caller, and not callable from Python."""
-    return numba.njit(
-        fastmath=_FLOAT_FLAGS,
-        error_model="numpy",
-        forceinline=True,
-        no_cpython_wrapper=True,
-        no_cfunc_wrapper=True,
-        _nrt=False,
-    )(function)
+    options: dict[str, Any] = {"forceinline": True, "no_cpython_wrapper": True, "_nrt": False}
+    return numba.njit(**_OPTIONS, **options)(function)

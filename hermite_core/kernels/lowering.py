@@ -71,7 +71,7 @@ class Code:
         held = ir.VectorType(self.context.get_data_type(kind.dtype), like.lanes)
         values = self.builder.load(self.address(kind, array, index, held), align=1, typ=held)
         wanted = self.context.get_value_type(like)
-        if isinstance(kind.dtype, types.Integer):
+        if kind.dtype in types.integer_domain:
             return (self.builder.sitofp if kind.dtype.signed else self.builder.uitofp)(values, wanted)
         return values if kind.dtype == like.dtype else self.builder.fpext(values, wanted)
 

@@ -1,9 +1,17 @@
 """What every benchmark shares: timing rivals in turn, peak memory, and one table format."""
 
-import os
 import subprocess
+import sys
 import time
 from dataclasses import dataclass
+
+# A process starts with its parent's peak memory as its own, so a small one stands in between.
+_LAUNCHER = """
+import resource, subprocess, sys, time
+start = time.perf_counter()
+subprocess.run(sys.argv[1:], stdout=subprocess.DEVNULL, check=True)
+print(time.perf_counter() - start, resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)
+"""
 
 
 def best_times(jobs, repeats=5, slow=3.0):
@@ -27,13 +35,9 @@ def best_times(jobs, repeats=5, slow=3.0):
 
 def run_process(command, **options):
     """Run a command to its end and return (seconds, peak resident bytes of its largest process)."""
-    start = time.perf_counter()
-    process = subprocess.Popen([str(part) for part in command], stdout=subprocess.DEVNULL, **options)
-    _, status, usage = os.wait4(process.pid, 0)
-    process.returncode = os.waitstatus_to_exitcode(status)
-    if process.returncode:
-        raise subprocess.CalledProcessError(process.returncode, command)
-    return time.perf_counter() - start, usage.ru_maxrss * 1024
+    launch = [sys.executable, "-S", "-c", _LAUNCHER, *map(str, command)]
+    seconds, kilobytes = subprocess.check_output(launch, **options).split()
+    return float(seconds), int(kilobytes) * 1024
 
 
 @dataclass

@@ -47,6 +47,13 @@ def test_nothing_to_say_writes_nothing(tmp_path):
     assert not list(tmp_path.iterdir())
 
 
+def test_older_sidecars_beside_an_output_are_named_and_left(tmp_path):
+    (tmp_path / "out.bval").write_text(BVAL)
+    with pytest.warns(hs.ScanWarning, match="older out.bval beside it"):
+        hs.Scan(np.zeros(SHAPE), grid()).write(tmp_path / "out.nii")
+    assert (tmp_path / "out.bval").read_text() == BVAL
+
+
 def test_dicom_gives_method_and_facts_without_identity(tmp_path):
     images = make.series(
         make.numbered(), modality="MR", EchoTime=30, RepetitionTime=2000, InstitutionName="Site"

@@ -60,7 +60,11 @@ def test_ramps_and_the_field_of_view_are_as_without(geometry, options):
         result, plain = (
             scan.resample(like=target, fill=np.nan, antialias=False, **given) for given in (options, {})
         )
-        np.testing.assert_allclose(result.values, plain.values, atol=1e-6)
+        # Held to the scan's range, a profile flattens the slices in which the ramp would leave it.
+        ends = np.abs(plain.values - scan.values.mean()) > 0.35 * np.ptp(scan.values)
+        judged = ~ends | ("profile" not in options)
+        np.testing.assert_allclose(result.values[judged], plain.values[judged], atol=1e-6)
+        assert ends.mean() < 0.1
 
 
 def test_measured_slices_scaling_and_each_volume_are_kept():
@@ -93,13 +97,9 @@ def test_downsampling_still_averages():
 @pytest.mark.parametrize("method", ["quintic", "guided"])
 def test_profile_auto_averages_back_to_the_slices(method):
     scan = scan_of(vessel, GRIDS["plain"], slice_thickness=4.0)
-    stored = scan.stored.copy()
-    stored[0, 0], stored[-1, 0] = -900, 2000  # results are held to the scan's range
-    scan = replace(scan, stored=stored)
-    result = scan.resample((0, 0, 1), method=method, profile="auto")
-    np.testing.assert_allclose(
-        result.values.reshape(*SHAPE, 4).mean(axis=-1)[:, 5:], scan.values[:, 5:], atol=0.05
-    )
+    thin = scan.resample((0, 0, 1), method=method, profile="auto").values
+    np.testing.assert_allclose(thin.reshape(*SHAPE, 4).mean(axis=-1), scan.values, atol=0.05)
+    assert scan.values.min() <= thin.min() and thin.max() <= scan.values.max()
 
 
 def test_labels_follow_their_guide_through_the_command(tmp_path):

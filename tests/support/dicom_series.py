@@ -4,15 +4,15 @@
 """
 
 import copy
-import shutil
 import struct
 import subprocess
 from pathlib import Path
 
 import numpy as np
-import pytest
 from pydicom import Dataset, dcmwrite, uid
 from pydicom.dataset import FileMetaDataset
+
+from support.shared import needs_program
 
 AXIAL = (1, 0, 0, 0, 1, 0)
 CORONAL = (1, 0, 0, 0, 0, -1)
@@ -26,8 +26,7 @@ _CLASSES = {
     "PT": uid.PositronEmissionTomographyImageStorage,
 }
 
-needs_dciodvfy = pytest.mark.skipif(not shutil.which("dciodvfy"), reason="dciodvfy (dicom3tools) is absent")
-needs_dcm2niix = pytest.mark.skipif(not shutil.which("dcm2niix"), reason="dcm2niix is absent")
+needs_dciodvfy, needs_dcm2niix = needs_program("dciodvfy"), needs_program("dcm2niix")
 
 
 def numbered(shape=(6, 5, 4), dtype=np.int16):

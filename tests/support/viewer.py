@@ -11,6 +11,7 @@ import numpy as np
 import pytest
 
 from support.scans import OBLIQUE, grid, scan_of
+from support.shared import REQUIRE_ALL
 
 # Bright spots on the patient's left, front and head, each of its own value, in the three middle planes.
 SPOTS = {"left": ((24, 0, 0), 1000), "front": ((0, -24, 0), 600), "head": ((0, 0, 24), 300)}
@@ -35,7 +36,7 @@ def phantom(acquisition="axial", dtype=np.float32):
 
 def unavailable(reason):
     """Skip, unless this machine is meant to run everything."""
-    if os.environ.get("HERMITE_REQUIRE_ALL") == "1":
+    if REQUIRE_ALL:
         pytest.fail(f"{reason}, and HERMITE_REQUIRE_ALL is set", pytrace=False)
     pytest.skip(reason)
 

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from ..errors import ScanError
-from ..formats.choosing import _matching
+from ..formats.choosing import matching_scans
 from .discovery import is_named_dicom
 from .pools import Pool
 from .record import STATE_FOLDER, append_line, read_lines, write_lines
@@ -25,7 +25,7 @@ def list_scans(source: Source, series: str | None, _budget: float) -> Listing:
     is_named = source.kind == "dicom" and any(map(is_named_dicom, source.members))
     if not scans and is_named and not any(map(is_dicom_file, source.files)):
         raise ScanError(f"{source.path}: its files are named as DICOM, but none is")
-    wanted = scans if series is None else _matching(scans, series.strip())
+    wanted = scans if series is None else matching_scans(scans, series.strip())
     numbers = {path: number for number, path in enumerate(source.files)}
     return [
         {

@@ -8,6 +8,8 @@ import sys
 import threading
 from typing import Any
 
+from hermiteslice.startup import hurry
+
 
 def _listen(calls: "queue.SimpleQueue[Any]") -> None:
     try:
@@ -21,6 +23,7 @@ def _listen(calls: "queue.SimpleQueue[Any]") -> None:
 
 
 def main() -> None:
+    hurry()
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # the parent answers Ctrl-C
     answers = os.fdopen(os.dup(1), "wb")
     os.dup2(2, 1)  # whatever a library prints stays out of the answers

@@ -8,11 +8,15 @@ import typer
 
 from .._version import __version__
 from ..errors import OptionError, ScanError, one_line
+from ..startup import hurry
+from .batch import batch
 from .console import say
 from .demo import demo
+from .evaluate import evaluate
 from .info import info
 from .resample import resample
 from .reslice import reslice
+from .view import view
 
 app = typer.Typer(
     help="Resample and reslice medical images with Hermite splines. Not a certified medical device.",
@@ -22,13 +26,8 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110},
 )
-for command in (info, resample, reslice, demo):
+for command in (info, resample, reslice, batch, evaluate, view, demo):
     app.command()(command)
-for _name in ("batch", "evaluate", "view"):
-    import importlib.util
-
-    if importlib.util.find_spec(f"{__name__}.{_name}"):
-        app.command()(getattr(importlib.import_module(f"{__name__}.{_name}"), _name))
 
 
 @app.callback(invoke_without_command=True)
@@ -46,6 +45,8 @@ def _overview(
 
 def main(arguments: Sequence[str] | None = None) -> int:
     """Run the command and return its exit status: 0 done, 1 an input failed, 2 wrong usage."""
+    if arguments is None:  # run as a program, not called by one
+        hurry()
     try:
         return app(args=arguments, prog_name="hermite", standalone_mode=False) or 0
     except ScanError as error:

@@ -5,25 +5,25 @@ from typing import Annotated
 
 import typer
 
-from .flags import _text
+from .flags import option
 
 Spacing = Annotated[
     str | None,
-    _text("--spacing", "X,Y,Z", "Millimetres for column, row, slice; with a plane, the pixel size."),
+    option("--spacing", "X,Y,Z", "Millimetres for column, row, slice; with a plane, the pixel size."),
 ]
-Size = Annotated[str | None, _text("--size", "X,Y,Z", "Voxel counts; with a plane, COLUMNS,ROWS.")]
+Size = Annotated[str | None, option("--size", "X,Y,Z", "Voxel counts; with a plane, COLUMNS,ROWS.")]
 Plane = Annotated[
-    str | None, _text("--plane", "axial|coronal|sagittal|FILE", "Reslice in a standard or a saved plane.")
+    str | None, option("--plane", "axial|coronal|sagittal|FILE", "Reslice in a standard or a saved plane.")
 ]
-PlaneFile = Annotated[Path | None, _text("--plane-file", "FILE", "A plane saved by the viewer.")]
+PlaneFile = Annotated[Path | None, option("--plane-file", "FILE", "A plane saved by the viewer.")]
 
 Include = Annotated[
-    list[str] | None, _text("--include", "PATTERN", "Take only what matches, such as '*_T1w.*'. Repeatable.")
+    list[str] | None, option("--include", "PATTERN", "Take only what matches, such as '*_T1w.*'. Repeatable.")
 ]
-Exclude = Annotated[list[str] | None, _text("--exclude", "PATTERN", "Leave out what matches. Repeatable.")]
+Exclude = Annotated[list[str] | None, option("--exclude", "PATTERN", "Leave out what matches. Repeatable.")]
 LabelPattern = Annotated[
     list[str] | None,
-    _text(
+    option(
         "--label-pattern",
         "PATTERN",
         "What matches is a label map, and lands on its image's grid. Repeatable. "
@@ -47,8 +47,8 @@ Threads = Annotated[
 ]
 MaxMemory = Annotated[
     str | None,
-    _text(
+    option(
         "--max-memory", "SIZE", "Such as 4G, in all; with --scheduler, for each scan. Larger scans stream."
     ),
 ]
-Scheduler = Annotated[str | None, _text("--scheduler", "ADDRESS", "Run on this dask.distributed scheduler.")]
+Scheduler = Annotated[str | None, option("--scheduler", "ADDRESS", "Run on this dask.distributed scheduler.")]

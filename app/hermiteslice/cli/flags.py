@@ -11,7 +11,7 @@ from ..display import WINDOW_PRESETS
 from ..formats.names import FORMAT_EXTENSIONS
 
 
-def _text(name: str, metavar: str, help: str) -> Any:
+def option(name: str, metavar: str, help: str) -> Any:
     return typer.Option(name, metavar=metavar, help=help, show_default=False)
 
 
@@ -23,18 +23,18 @@ Output = Annotated[
 
 # The grid of resample
 Spacing = Annotated[
-    str | None, _text("--spacing", "X,Y,Z", "Millimetres for column, row, slice. 0 keeps an axis.")
+    str | None, option("--spacing", "X,Y,Z", "Millimetres for column, row, slice. 0 keeps an axis.")
 ]
 SliceSpacing = Annotated[
-    float | None, _text("--slice-spacing", "MM", "Change only the distance between slices.")
+    float | None, option("--slice-spacing", "MM", "Change only the distance between slices.")
 ]
-Iso = Annotated[str | None, _text("--iso", "MM|min", "Cubic voxels; min takes the scan's finest spacing.")]
-Size = Annotated[str | None, _text("--size", "X,Y,Z", "Voxel counts for the same field of view.")]
-Factor = Annotated[str | None, _text("--factor", "F|X,Y,Z", "Divide the spacing by this.")]
-Like = Annotated[Path | None, _text("--like", "REF", "Take the grid of this scan.")]
+Iso = Annotated[str | None, option("--iso", "MM|min", "Cubic voxels; min takes the scan's finest spacing.")]
+Size = Annotated[str | None, option("--size", "X,Y,Z", "Voxel counts for the same field of view.")]
+Factor = Annotated[str | None, option("--factor", "F|X,Y,Z", "Divide the spacing by this.")]
+Like = Annotated[Path | None, option("--like", "REF", "Take the grid of this scan.")]
 Align = Annotated[
     str,
-    _text(
+    option(
         "--align",
         "center|first|edges",
         "Keep the middle (default), the first voxel's centre, or the outer edges.",
@@ -42,57 +42,56 @@ Align = Annotated[
 ]
 
 # The planes of reslice
-PlaneName = Annotated[str | None, _text("--plane", "axial|coronal|sagittal", "A standard plane.")]
-Normal = Annotated[str | None, _text("--normal", "X,Y,Z", "The plane's normal.")]
+Normal = Annotated[str | None, option("--normal", "X,Y,Z", "The plane's normal.")]
 Through = Annotated[
-    tuple[str, str, str] | None, _text("--through", "P1 P2 P3", "Three points X,Y,Z on the plane.")
+    tuple[str, str, str] | None, option("--through", "P1 P2 P3", "Three points X,Y,Z on the plane.")
 ]
-Center = Annotated[str | None, _text("--center", "X,Y,Z", "The middle of the picture. Default: the scan's.")]
-Up = Annotated[str | None, _text("--up", "X,Y,Z", "The picture's top. Default: radiological.")]
+Center = Annotated[str | None, option("--center", "X,Y,Z", "The middle of the picture. Default: the scan's.")]
+Up = Annotated[str | None, option("--up", "X,Y,Z", "The picture's top. Default: radiological.")]
 Slices = Annotated[
-    str | None, _text("--slices", "N|all", "A stack of N planes, or enough to cover the scan.")
+    str | None, option("--slices", "N|all", "A stack of N planes, or enough to cover the scan.")
 ]
 Step = Annotated[
-    float | None, _text("--step", "MM", "Distance between planes. Default: slab thickness or pixel size.")
+    float | None, option("--step", "MM", "Distance between planes. Default: slab thickness or pixel size.")
 ]
 StackAlign = Annotated[
     str,
-    _text(
+    option(
         "--align",
         "center|first|edges",
         "What lies at --center: the middle of the stack, its first plane, or its face.",
     ),
 ]
 PixelSpacing = Annotated[
-    float | None, _text("--spacing", "MM", "Pixel size. Default: the scan's finest spacing.")
+    float | None, option("--spacing", "MM", "Pixel size. Default: the scan's finest spacing.")
 ]
 PictureSize = Annotated[
-    str | None, _text("--size", "COLUMNS,ROWS", "Pixel counts. Default: all that the planes cut.")
+    str | None, option("--size", "COLUMNS,ROWS", "Pixel counts. Default: all that the planes cut.")
 ]
-Slab = Annotated[str | None, _text("--slab", "mean|max|min", "Mean, MIP or MinIP over --thickness.")]
-Thickness = Annotated[float | None, _text("--thickness", "MM", "Thickness of the slab.")]
+Slab = Annotated[str | None, option("--slab", "mean|max|min", "Mean, MIP or MinIP over --thickness.")]
+Thickness = Annotated[float | None, option("--thickness", "MM", "Thickness of the slab.")]
 Ras = Annotated[
     bool, typer.Option("--ras", help="Points and directions are RAS, as in NIfTI viewers, not LPS.")
 ]
 
 # Values
-Method = Annotated[str | None, _text("--method", "NAME", f"{', '.join(METHODS)}. Default: quintic.")]
+Method = Annotated[str | None, option("--method", "NAME", f"{', '.join(METHODS)}. Default: quintic.")]
 SplineWindow = Annotated[
-    int | None, _text("--spline-window", "N", "A Hermite spline through N nodes per axis.")
+    int | None, option("--spline-window", "N", "A Hermite spline through N nodes per axis.")
 ]
 Multiplicity = Annotated[
-    int | None, _text("--multiplicity", "N", "A Hermite spline with N conditions per node.")
+    int | None, option("--multiplicity", "N", "A Hermite spline with N conditions per node.")
 ]
 Profile = Annotated[
-    str | None, _text("--profile", "MM|auto", "Treat each slice as an average over this thickness.")
+    str | None, option("--profile", "MM|auto", "Treat each slice as an average over this thickness.")
 ]
 Labels = Annotated[bool, typer.Option("--labels", help="The values are labels: vote, never blend.")]
-Guide = Annotated[Path | None, _text("--guide", "IMAGE", "With --method guided, follow this image's paths.")]
+Guide = Annotated[Path | None, option("--guide", "IMAGE", "With --method guided, follow this image's paths.")]
 Dtype = Annotated[
-    str | None, _text("--dtype", "TYPE", "Such as float32. Default: the input's type and scaling.")
+    str | None, option("--dtype", "TYPE", "Such as float32. Default: the input's type and scaling.")
 ]
 Fill = Annotated[
-    float | None, _text("--fill", "VALUE", "The value outside the scan. Default: air for CT, else 0.")
+    float | None, option("--fill", "VALUE", "The value outside the scan. Default: air for CT, else 0.")
 ]
 NoAntialias = Annotated[
     bool, typer.Option("--no-antialias", help="Pick instead of averaging when downsampling.")
@@ -100,15 +99,15 @@ NoAntialias = Annotated[
 Strict = Annotated[bool, typer.Option("--strict", help="Refuse a scan with a wide gap between slices.")]
 
 # Files
-Series = Annotated[str | None, _text("--series", "N", "Which scan of several: its number in hermite info.")]
-Volume = Annotated[int | None, _text("--volume", "N", "Take only this volume of a 4-D scan, counted from 1.")]
-Format = Annotated[str | None, _text("--format", "NAME", f"{', '.join(FORMAT_EXTENSIONS)}.")]
-Window = Annotated[str | None, _text("--window", "WIDTH,LEVEL", f"For PNG; or {', '.join(WINDOW_PRESETS)}.")]
+Series = Annotated[str | None, option("--series", "N", "Which scan of several: its number in hermite info.")]
+Volume = Annotated[int | None, option("--volume", "N", "Only this volume of a 4-D scan, counted from 1.")]
+Format = Annotated[str | None, option("--format", "NAME", f"{', '.join(FORMAT_EXTENSIONS)}.")]
+Window = Annotated[str | None, option("--window", "WIDTH,LEVEL", f"For PNG; or {', '.join(WINDOW_PRESETS)}.")]
 DicomTemplate = Annotated[
-    Path | None, _text("--dicom-template", "DICOM", "Join this file's patient and study.")
+    Path | None, option("--dicom-template", "DICOM", "Join this file's patient and study.")
 ]
 Modality = Annotated[
-    str | None, _text("--modality", "CT|MR|PT", "The modality, where the input does not say.")
+    str | None, option("--modality", "CT|MR|PT", "The modality, where the input does not say.")
 ]
 Force = Annotated[bool, typer.Option("--force", help="Replace an existing output.")]
 Threads = Annotated[int | None, typer.Option("--threads", min=1, metavar="N", help="Default: all cores.")]

@@ -9,6 +9,7 @@ from ..errors import MissingInputError, OptionError, ScanError, naming, one_line
 from ..scan import Scan
 from .choosing import choose_scan
 from .names import input_format, output_format
+from .sidecars import warn_of_other_sidecars, write_sidecars
 from .staging import staged
 from .stored import StoredScan
 
@@ -84,13 +85,13 @@ def write(
     inputs = [*scan.metadata.source_files, *([template] if template else [])]
     with staged(path, force=force, inputs=inputs) as stand_in, naming(path):
         _write_as(kind, scan, stand_in, window, template)
+        if kind in ("nifti", "itk"):
+            warn_of_other_sidecars(path, stand_in)
 
 
 def _write_as(
     kind: str, scan: Scan, path: Path, window: tuple[float, float] | str | None, template: Path | None
 ) -> None:
-    from .sidecars import write_sidecars
-
     match kind:
         case "nifti":
             from .nifti import write_nifti

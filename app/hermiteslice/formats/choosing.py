@@ -22,7 +22,7 @@ def choose_scan(scans: list[StoredScan], series: int | str | None, path: Path) -
         listing += f"; and {len(scans) - _MOST_LISTED} more that hermite info lists"
     advice = f"choose with --series N (series=N): {listing}"
     if series is not None:
-        found = _matching(scans, str(series).strip())
+        found = matching_scans(scans, str(series).strip())
         if len(found) != 1:
             raise ScanError(f"{path}: {len(found) or 'no'} scans match {series!r}; {advice}")
         return found[0]
@@ -35,7 +35,7 @@ def choose_scan(scans: list[StoredScan], series: int | str | None, path: Path) -
     return volumes[0]
 
 
-def _matching(scans: list[StoredScan], wanted: str) -> list[StoredScan]:
+def matching_scans(scans: list[StoredScan], wanted: str) -> list[StoredScan]:
     if wanted.isdecimal() and len(wanted) <= _LONGEST_NUMBER:
         number = int(wanted)
         if 1 <= number <= len(scans):

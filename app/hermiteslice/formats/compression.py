@@ -2,7 +2,7 @@
 
 import io
 import struct
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import IO, Any, cast
 
@@ -47,18 +47,22 @@ def holds_at_least(path: Path, size: int) -> bool:
 
 
 def write_parts(path: Path, parts: Iterable[Any]) -> None:
-    """Write C-ordered buffers one after another, as gzip if the name ends in .gz."""
-    with path.open("wb") as file:
-        if path.suffix.lower() != ".gz":
-            file.writelines(map(_bytes_of, parts))
-            return
-        file.write(_GZIP_HEADER)
-        checksum = size = 0
-        for part in map(_bytes_of, parts):
-            for start, stop in spans(len(part), _BLOCKS_AT_ONCE * _BLOCK_BYTES):
-                file.writelines(_deflate_blocks(part[start:stop]))
-            checksum, size = isal_zlib.crc32(part, checksum), size + len(part)
-        file.write(_LAST_BLOCK + struct.pack("<II", checksum, size % 2**32))
+    """Write C-ordered buffers one after another into a staging folder, as gzip if the name ends in .gz."""
+    pieces = map(_bytes_of, parts)
+    unfinished = path.with_name("unfinished.part")  # what kill -9 leaves must not be found as a scan
+    with unfinished.open("wb") as file:
+        file.writelines(_gzipped(pieces) if path.suffix.lower() == ".gz" else pieces)
+    unfinished.replace(path)
+
+
+def _gzipped(parts: Iterable[memoryview]) -> Iterator[bytes]:
+    yield _GZIP_HEADER
+    checksum = size = 0
+    for part in parts:
+        for start, stop in spans(len(part), _BLOCKS_AT_ONCE * _BLOCK_BYTES):
+            yield from _deflate_blocks(part[start:stop])
+        checksum, size = isal_zlib.crc32(part, checksum), size + len(part)
+    yield _LAST_BLOCK + struct.pack("<II", checksum, size % 2**32)
 
 
 def _bytes_of(part: Any) -> memoryview:

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from .._version import __version__
-from ..errors import ScanError, one_line
+from ..errors import ScanError, one_line, warn
 from ..geometry import PERPENDICULAR, Geometry
 from ..metadata import Metadata
 from .gradients import read_gradients, read_small_text, write_gradients
@@ -66,6 +66,17 @@ def write_sidecars(metadata: Metadata, geometry: Geometry, path: Path) -> None:
     own = {"sidecar_version": SIDECAR_VERSION, "software_version": __version__}
     facts[_OWN_KEY] = own | (asdict(metadata.derivation) if metadata.derivation else {})
     sidecar_path(path, ".json").write_text(json.dumps(facts, indent=2) + "\n", encoding="ascii")
+
+
+def warn_of_other_sidecars(path: Path, stand_in: Path) -> None:
+    """Files that were there before, and that `stand_in` has no match for, would be read as the scan's own."""
+    others = [
+        sidecar_path(path, extension).name
+        for extension in SIDECAR_EXTENSIONS
+        if sidecar_path(path, extension).is_file() and not sidecar_path(stand_in, extension).exists()
+    ]
+    if others:
+        warn(f"{path}: will be read with the older {' and '.join(others)} beside it; remove what is stale")
 
 
 def _warned(metadata: Metadata, message: str) -> Metadata:

@@ -14,7 +14,7 @@ from hermite_core.methods import CompactSpline, Method, resolve_method
 
 from ..errors import ScanError
 from ..geometry import Geometry, Vector
-from ..lattices import SNAP, core_options, grid_mapping
+from ..lattices import core_options, grid_mapping, snapped_to_slice
 from ..limits import describe_bytes
 from .arrays import Array
 
@@ -141,11 +141,8 @@ class Blocks:
         return result.transpose(np.argsort(along))
 
     def _plane(self, number: int) -> Vector:
-        """The first voxel of one of the target's uneven slices, on a source slice if it is near one."""
-        corner = self.offset + self.matrix[:, 0] * self.places[0][number]
-        closest = self.nodes[0][np.abs(self.nodes[0] - corner[0]).argmin()]
-        corner[0] = closest if abs(closest - corner[0]) <= SNAP else corner[0]
-        return corner
+        """The first voxel of one of the target's uneven slices."""
+        return snapped_to_slice(self.offset + self.matrix[:, 0] * self.places[0][number], self.source)
 
 
 def _halves(part: range) -> tuple[range, range]:

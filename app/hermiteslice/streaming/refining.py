@@ -49,8 +49,8 @@ def refined_within(
     if isinstance(how.guide, SlabScan) and how.guide.stored.dtype.kind == "c":
         raise ScanError("a complex guide must fit in memory; raise --max-memory")
     refiner = _Refiner(plan, budget, folder)
-    pairs = zip(scan._volumes(), guide_volumes(scan, how.guide), strict=False)
-    slabs = (slab for volume, guide in pairs for slab in refiner.slabs(volume, guide))
+    volumes = zip(scan._volumes(), guide_volumes(scan, how.guide), scan._stored_range, strict=False)
+    slabs = (slab for each in volumes for slab in refiner.slabs(*each))
     shape = (*plan.geometry.shape, *scan.shape[3:])
     voxels = spilled(slabs, shape, plan.dtype(scan.stored.dtype), folder, budget)
     return SlabScan(voxels, plan.geometry, scan.metadata, scan.slope, scan.intercept, folder, budget)
@@ -78,19 +78,19 @@ class _Refiner:
     budget: float
     folder: Path
 
-    def slabs(self, volume: Any, guide: Any) -> Iterator[Array]:
+    def slabs(self, volume: Any, guide: Any, within: Array) -> Iterator[Array]:
         """Of one refined volume, with its axes as in the scan."""
         plan, axes = self.plan, self.plan.order[::-1]
         if guide is not None:
             guide = _Slices(self._turned(guide, axes), np.asarray, range(guide.shape[axes[1]]))
-        slabs = self._new_slices(self._turned(volume, axes), guide)
+        slabs = self._new_slices(self._turned(volume, axes), guide, within)
         if plan.axis == 2:
             return slabs
         shape = tuple(plan.geometry.shape[axis] for axis in axes)
         refined = spilled(slabs, shape, plan.dtype(volume.dtype), self.folder, self.budget)
         return self._turned_slabs(refined, tuple(np.argsort(axes)))
 
-    def _new_slices(self, volume: Any, guide: _Slices | None) -> Iterator[Array]:
+    def _new_slices(self, volume: Any, guide: _Slices | None, within: Array) -> Iterator[Array]:
         plan, (columns, rows, _) = self.plan, volume.shape
         parts = [_Slices(volume, convert, range(rows)) for convert in _real_parts(plan, volume.dtype)]
         count, band, threads = self._sizes(volume.dtype, columns, rows)
@@ -102,7 +102,7 @@ class _Refiner:
                 for low, high in spans(rows, band):
                     with use_threads(threads):
                         some = replace(part, rows=range(low, high))
-                        into[:, low:high] = plan.slices(some, guide, fitted, slice(start, stop))
+                        into[:, low:high] = plan.slices(some, guide, fitted, within, slice(start, stop))
             yield slab.T
 
     def _sizes(self, dtype: np.dtype[Any], columns: int, rows: int) -> tuple[int, int, int]:

@@ -5,6 +5,7 @@ import signal
 import sys
 from pathlib import Path
 
+import psutil
 import pytest
 
 from hermiteslice.batch import record as record_module
@@ -12,7 +13,6 @@ from support.batches import HERMITE, archive, being_written, contents, record, w
 from support.command import hermite
 from support.scans import grid
 
-psutil = pytest.importorskip("psutil", reason="needs psutil, which the dask extra brings")
 pytestmark = pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX signals")
 NAMES = [f"{folder}/{number}.nii.gz" for folder in "ab" for number in range(4)]
 OPTIONS = ("--iso", "0.5", "--jobs", 2)
@@ -73,6 +73,8 @@ def test_cut_short_mid_write_and_resumed(how, scans, unbroken, tmp_path, start):
     run.signal_all(signal.SIGCONT)
     assert run.finish() == (-signal.SIGKILL if "kill" in how else 130)
     wait_for(lambda: have_ended(workers))
+    for found in tmp_path.rglob("*.nii.gz"):  # hidden folders too
+        assert found.read_bytes() in unbroken.values()
     left = {name: data for name, data in contents(tmp_path).items() if ".hermite-partial" not in name}
     assert 0 < len(left) < len(NAMES) and left.items() <= unbroken.items()
     done = [entry["output"] for entry in record(tmp_path).values() if entry["status"] == "written"]
