@@ -32,6 +32,13 @@ def grid_mapping(source: Geometry, target: Geometry) -> tuple[Vector, Vector]:
     )
 
 
+def is_same_grid(source: Geometry, target: Geometry) -> bool:
+    if source.shape != target.shape or not (source.is_even and target.is_even):
+        return False
+    matrix, offset = grid_mapping(source, target)
+    return np.array_equal(matrix, np.eye(3)) and not offset.any()
+
+
 def core_options(source: Geometry) -> dict[str, Any]:
     """Scans are noisy, so stencils that stay quiet serve them better than exact ones."""
     return {"nodes": [source.uneven_nodes, None, None], "gap_ratio": BRIDGED_RATIO, "calm_borders": True}

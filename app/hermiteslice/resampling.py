@@ -22,7 +22,7 @@ from .gaps import refuse_gaps
 from .geometry import Geometry
 from .grids import GridRequest
 from .interpolation import PICKING_METHODS, Interpolation
-from .lattices import core_options, sample_onto
+from .lattices import core_options, is_same_grid, sample_onto
 from .limits import check_size
 from .metadata import Derivation, DerivationKind, Metadata
 from .scan import Scan
@@ -59,8 +59,9 @@ class Resampler:
         picks = self.method in PICKING_METHODS
         self.source, self.padding = (scan, None) if picks else scan._without_padding
         self.ranges = None if picks else self.source._stored_range
-        if how.refines_slices:
-            self.source = self._refined(target)
+        self._made_for = None
+        if how.refines_slices and (refined := self._refined(target)) is not self.source:
+            self.source, self._made_for = refined, target
 
     @property
     def stored_fill(self) -> float:
@@ -76,6 +77,9 @@ class Resampler:
         """Stored values on a grid, unrounded if `floats`. `fill` is in stored units."""
 
         def sampling(volume: Array, source: Geometry, *, antialias: bool, **options: Any) -> Array:
+            is_ready = target is self._made_for and not self.padding and is_same_grid(source, target)
+            if is_ready and volume.dtype == options["dtype"]:
+                return volume.T  # the new slices are the result, and need no copy
             return sample_onto(volume, source, target, antialias=antialias, **options).T
 
         dtype = self.float_dtype if floats or self._unscales else self.dtype

@@ -315,8 +315,13 @@ class Scan:
 
         return np.array([volume_range(volume) for volume in self._volumes()])
 
-    @cached_property
+    @property
     def _without_padding(self) -> "tuple[Scan, Scan | None]":
+        # A scan that cached itself would keep its voxels until the garbage collector next ran.
+        return (self, None) if self.metadata.padding is None else self._split_padding
+
+    @cached_property
+    def _split_padding(self) -> "tuple[Scan, Scan | None]":
         from .padding import split_padding
 
         return split_padding(self)

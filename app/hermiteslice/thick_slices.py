@@ -18,7 +18,7 @@ from .errors import OptionError, ScanError, warn
 from .gaps import BRIDGED_RATIO
 from .geometry import EVEN, Geometry, Vector
 from .interpolation import Interpolation
-from .lattices import SNAP, grid_mapping
+from .lattices import SNAP, grid_mapping, is_same_grid
 from .limits import check_size
 from .scan import Scan
 
@@ -102,7 +102,7 @@ def refine(scan: Scan, target: Geometry | None, how: Interpolation) -> Scan:
         return scan
     shape, dtype = (*plan.geometry.shape, *scan.shape[3:]), plan.dtype(scan.stored.dtype)
     check_size(shape, dtype, what="the new slices")
-    volumes = _refined_volumes(scan, plan)
+    volumes = _refined_volumes(scan, plan, target is not None and is_same_grid(plan.geometry, target))
     if not scan.shape[3:]:
         return replace(scan, stored=next(volumes), geometry=plan.geometry)
     stored = np.empty(shape, dtype, order="F")
@@ -241,15 +241,16 @@ def _with_slices(source: Geometry, axis: int, positions: Vector) -> Geometry:
     )
 
 
-def _refined_volumes(scan: Scan, plan: Refinement) -> Iterator[Array]:
-    """Each volume follows its own paths."""
+def _refined_volumes(scan: Scan, plan: Refinement, is_final: bool) -> Iterator[Array]:
+    """Each volume follows its own paths. Final slices are held to the range, as sampling them would do."""
 
     def new_slices(volume: Array, guide: Array | None, within: Vector) -> Array:
         if volume.dtype.kind == "c":
             return new_slices(volume.real, guide, within) + 1j * new_slices(volume.imag, guide, within)
         # float32 holds 24 bits, too few for the larger integers.
         volume = np.ascontiguousarray(volume, plan.dtype(volume.dtype) if volume.itemsize > 2 else None)
-        return plan.slices(volume, guide, plan.calibrate(volume, guide), within)
+        slices = plan.slices(volume, guide, plan.calibrate(volume, guide), within)
+        return np.clip(slices, *within.tolist(), out=slices) if is_final and guide is None else slices
 
     for number, (volume, guide) in enumerate(
         zip(scan._volumes(), guide_volumes(scan, plan.how.guide), strict=False)

@@ -1,5 +1,7 @@
 """Grids and values of `Scan.resample` and `Scan.sample`."""
 
+import gc
+import weakref
 from dataclasses import replace
 
 import numpy as np
@@ -263,3 +265,18 @@ def test_further_axes_are_resampled_volume_by_volume(rng):
 def test_wrong_options_are_named(options, message):
     with pytest.raises(hs.ScanError, match=message):
         scan_of(ramp).resample(**options)
+
+
+@pytest.mark.parametrize("options", [{}, {"method": "guided"}, {"profile": 2}])
+def test_voxels_are_freed_without_the_garbage_collector(options, rng):
+    scan = hs.Scan(rng.random((9, 9, 9), np.float32), grid((9, 9, 9), (1, 1, 2)))
+    scan.resample(1, **options)  # compiling leaves cycles of its own
+    scan = replace(scan, stored=scan.stored.copy())
+    gc.disable()
+    try:
+        result = scan.resample(1, **options)
+        watched = weakref.ref(scan.stored), weakref.ref(result.stored)
+        del scan, result
+        assert [voxels() for voxels in watched] == [None, None]
+    finally:
+        gc.enable()

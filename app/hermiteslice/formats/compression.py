@@ -13,6 +13,7 @@ from hermite_core.threads import report_progress, run_tasks, spans
 # Deflate cannot pack more than this many bytes into one.
 BEST_RATIO = 1032
 _LEVEL = 2
+_MEMORY_LEVEL = 2  # short runs between Huffman tables follow the anatomy: smaller files at the same speed
 _BLOCK_BYTES = 1 << 20
 _BLOCKS_AT_ONCE = 32
 _GZIP_HEADER = b"\x1f\x8b\x08\0\0\0\0\0\0\xff"  # no name and no time: equal scans give equal files
@@ -75,7 +76,7 @@ def _deflate_blocks(data: memoryview) -> list[bytes]:
     packed = [b""] * len(blocks)
 
     def work(number: int) -> None:
-        packer = isal_zlib.compressobj(_LEVEL, wbits=-15)
+        packer = isal_zlib.compressobj(_LEVEL, wbits=-15, memLevel=_MEMORY_LEVEL)
         packed[number] = packer.compress(data[slice(*blocks[number])]) + packer.flush(isal_zlib.Z_SYNC_FLUSH)
 
     with report_progress(None):

@@ -36,7 +36,7 @@ class SlabScan(Scan):
         return replace(self, stored=self.stored.picked(numbers, channels), metadata=metadata)
 
     @cached_property
-    def _without_padding(self) -> tuple[Scan, Scan | None]:
+    def _split_padding(self) -> tuple[Scan, Scan | None]:
         padding = self.metadata.padding
         plain = replace(self, metadata=replace(self.metadata, padding=None))
         if padding is None or not any(is_padding(slab, padding).any() for slab in self.stored.slabs()):
