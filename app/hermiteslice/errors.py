@@ -38,6 +38,21 @@ def naming(file: object) -> Iterator[None]:
         raise type(error)(f"{file}: {error}") from None
 
 
+@contextmanager
+def decoding(file: object, damage: str) -> Iterator[None]:
+    """As `naming`, around a library that has error types of its own. They are put down to `damage`."""
+    try:
+        yield
+    except ScanError as error:
+        raise ScanError(f"{file}: {error}") from None
+    except MemoryError:
+        raise
+    except PermissionError as error:
+        raise ScanError(f"{file}: cannot be read: {one_line(error)}") from None
+    except Exception as error:
+        raise ScanError(f"{file}: {damage}: {one_line(error)}") from None
+
+
 def one_line(cause: object) -> str:
     """Another library's error, or text from a file, as one printable line."""
     text = cause.strerror if isinstance(cause, OSError) and cause.strerror else str(cause)

@@ -5,7 +5,7 @@ other. In the copy, the brick, they lie close together, and integers are convert
 for every output that reads them.
 """
 
-from numpy import int32, uint32
+from numpy import int32, intp, uint32
 
 from ..dtypes import Array
 from .compiling import inlined, lean_kernel
@@ -86,7 +86,7 @@ def sample_tiles(
         _lay_out(affine, (corner[0], corner[1], left), (tile[0], tile[1], width), batch[0])
         find_pieces(tables, batch, count)
 
-        sheet, sheets = _reach(pieces, found, 0, count)
+        sheet, sheets = _reach(pieces, found, intp(0), count)  # a literal 0 would be compiled apart
         row, rows = _reach(pieces, found, count, 2 * count)
         column, columns = _reach(pieces, found, 2 * count, 3 * count)
         pitch = (columns + 15) & -8

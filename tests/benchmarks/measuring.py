@@ -1,5 +1,6 @@
 """What every benchmark shares: timing rivals in turn, peak memory, and one table format."""
 
+import random
 import subprocess
 import sys
 import time
@@ -17,11 +18,12 @@ print(time.perf_counter() - start, resource.getrusage(resource.RUSAGE_CHILDREN).
 def best_times(jobs, repeats=5, slow=3.0):
     """Best seconds of each named job. Jobs take turns, so drift hits all alike.
 
+    The order is shuffled, since a job's time depends on the memory that the one before it left.
     The first call warms up and is not counted, except for a job slower than `slow` seconds.
     """
     times = {name: [] for name in jobs}
     for turn in range(repeats + 1):
-        for name, job in jobs.items():
+        for name, job in random.Random(turn).sample(list(jobs.items()), len(jobs)):
             if times[name] and min(times[name]) > slow and turn > 1:
                 continue
             start = time.perf_counter()

@@ -42,7 +42,7 @@ def evaluate(
     threads: flags.Threads = None,
     quiet: flags.Quiet = False,
 ) -> None:
-    """Rank the methods, and SimpleITK's, on slices held out of your scan.
+    """Rank our methods and SimpleITK's on your scan's own slices.
 
     \b
     Examples:

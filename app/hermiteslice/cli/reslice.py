@@ -74,7 +74,7 @@ def reslice(
     threads: flags.Threads = None,
     quiet: flags.Quiet = False,
 ) -> None:
-    """Cut a plane, a stack of planes or thick slabs in any direction, or straighten along a curve.
+    """Cut planes or slabs in any direction, or along a curve.
 
     Points are millimetres and directions are LPS: x to the patient's left, y to the back, z to the head.
 

@@ -3,8 +3,7 @@
 import io
 import logging
 import math
-from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from collections.abc import Iterable
 from dataclasses import replace
 from itertools import chain
 from pathlib import Path
@@ -15,7 +14,7 @@ import numpy as np
 from numpy.lib.recfunctions import structured_to_unstructured, unstructured_to_structured
 from numpy.typing import NDArray
 
-from ..errors import ScanError, one_line, warn
+from ..errors import ScanError, decoding, warn
 from ..geometry import RAS_TO_LPS, Geometry
 from ..metadata import Metadata
 from ..scan import Scan
@@ -28,13 +27,14 @@ from .stored import StoredScan
 
 Array = NDArray[Any]
 
+_DAMAGE = "truncated or damaged NIfTI file"
 _READ_BYTES = 1 << 22
 _TIME_UNITS = {8: "sec", 16: "msec", 24: "usec", 32: "hz", 40: "ppm", 48: "rads"}
 _SILENT = logging.Logger("unheard", logging.CRITICAL + 1)  # nibabel logs its header repairs
 
 
 def open_nifti(path: Path) -> StoredScan:
-    with _named_errors(path):
+    with decoding(path, _DAMAGE):
         header_path, data_path = _files_of(path)
         header, notes = _read_header(header_path)
         voxels = _VoxelFile(data_path, header)
@@ -108,20 +108,6 @@ def write_nifti_parts(
         write_parts(
             path if extension.startswith(kind) else path.with_name(stem + kind + extension[4:]), content
         )
-
-
-@contextmanager
-def _named_errors(path: Path) -> Iterator[None]:
-    try:
-        yield
-    except ScanError as error:
-        raise ScanError(f"{path}: {error}") from None
-    except MemoryError:
-        raise
-    except PermissionError as error:
-        raise ScanError(f"{path}: cannot be read: {one_line(error)}") from None
-    except Exception as error:  # gzip and nibabel have many error types of their own
-        raise ScanError(f"{path}: truncated or damaged NIfTI file: {one_line(error)}") from None
 
 
 def _files_of(path: Path) -> tuple[Path, Path]:
@@ -216,14 +202,14 @@ class _VoxelFile:
         self._open: IO[bytes] | None = None
 
     def read_all(self) -> Array:
-        with _named_errors(self.path), open_for_reading(self.path) as file:
+        with decoding(self.path, _DAMAGE), open_for_reading(self.path) as file:
             return self._read(file, self.offset, self.shape)
 
     def read_slab(self, volume: int, start: int, stop: int) -> Array:
         """The file stays open until its last slab, since gzip can only seek by unpacking."""
         columns, rows, slices = (*self.shape, 1, 1)[:3]
         offset = self.offset + (volume * slices + start) * rows * columns * self.dtype.itemsize
-        with _named_errors(self.path):
+        with decoding(self.path, _DAMAGE):
             file = self._open = self._open or open_for_reading(self.path)
             slab = self._read(file, offset, (columns, rows, stop - start))
             if file.tell() >= self.end:

@@ -1,8 +1,6 @@
 """OME-Zarr: versions 0.4 and 0.5 are read, and 0.4, which most programs read, is written."""
 
 import math
-from collections.abc import Iterator
-from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -12,7 +10,7 @@ from numpy.typing import NDArray
 
 from hermite_core.threads import spans
 
-from ..errors import ScanError, missing_extra, one_line, warn
+from ..errors import ScanError, decoding, missing_extra, one_line, warn
 from ..geometry import PERPENDICULAR, Geometry
 from ..metadata import Metadata
 from ..scan import Scan
@@ -20,6 +18,7 @@ from .sidecars import read_sidecars
 from .stored import StoredScan
 
 # Of our own attributes, which hold what OME-Zarr has no place for.
+_DAMAGE = "is not readable OME-Zarr"
 ATTRIBUTES_VERSION = 1
 _OWN_KEY = "hermiteslice"
 _KEPT_TEXT = ("modality", "units", "time_unit")
@@ -37,7 +36,7 @@ _SECONDS = {"nanosecond": 1e-9, "minute": 60.0, "hour": 3600.0, "day": 86400.0}
 def open_ome_zarr(path: Path) -> list[StoredScan]:
     """The finest level of each image. bioformats2raw keeps its images in numbered groups."""
     zarr = _zarr()
-    with _named_errors(path):
+    with decoding(path, _DAMAGE):
         root = zarr.open_group(path, mode="r")
         groups = [root]
         if "multiscales" not in _ome_attributes(root):
@@ -93,18 +92,6 @@ def _zarr() -> Any:
     return zarr
 
 
-@contextmanager
-def _named_errors(path: Path) -> Iterator[None]:
-    try:
-        yield
-    except ScanError as error:
-        raise ScanError(f"{path}: {error}") from None
-    except MemoryError:
-        raise
-    except Exception as error:  # odd attributes, and each codec's own errors
-        raise ScanError(f"{path}: is not readable OME-Zarr: {one_line(error)}") from None
-
-
 def _ome_attributes(group: Any) -> dict[str, Any]:
     return dict(group.attrs.get("ome", group.attrs))
 
@@ -147,7 +134,7 @@ def _describe(group: Any, path: Path) -> StoredScan:
     dtype = np.dtype(np.uint8) if array.dtype.kind == "b" else array.dtype.newbyteorder("=")
 
     def read(where: dict[int, slice], shape: tuple[int, ...]) -> NDArray[Any]:
-        with _named_errors(path):
+        with decoding(path, _DAMAGE):
             values = array[tuple(where.get(number, slice(None)) for number in range(array.ndim))]
         return np.asfortranarray(values.transpose(space + others), dtype).reshape(shape, order="F")
 
