@@ -23,7 +23,7 @@ def even_step(steps: Floats) -> float:
 
 
 def is_coarser(axis: Axis, width: float) -> bool:
-    return axis.length > 1 and width > COARSER * axis.gaps.min()
+    return axis.length > 1 and width > COARSER * float(axis.gaps.min())
 
 
 def spline_rows(axis: Axis, spline: Spline, steps: Floats, width: float = 0.0) -> Rows:

@@ -143,13 +143,14 @@ def _hold_within(thin: Array, average: Rows, nearest: Indices, low: float, high:
 def _lattice(axis: Axis, steps: Floats, widths: Floats) -> Floats:
     """Even positions over the whole axis, through `steps` if possible."""
     typical, narrowest = float(np.median(axis.gaps)), float(axis.gaps.min())
+    thinnest = float(widths.min())
     step, anchor = abs(steps[-1] - steps[0]) / max(len(steps) - 1, 1), steps[0]
     is_even = np.abs(np.linspace(steps[0], steps[-1], len(steps)) - steps).max() <= _EVEN * step
-    is_fine = 0 < step <= min(widths.min(), max(narrowest, typical / 4) / 1.2) * (1 + _EVEN)
+    is_fine = 0 < step <= min(thinnest, max(narrowest, typical / 4) / 1.2) * (1 + _EVEN)
     # A few close positions must not make a huge lattice.
     if not (is_even and is_fine and axis.length / step <= 2 * len(steps) + 16 * axis.length):
         step, anchor = (
-            typical / np.clip(math.ceil(2 * typical / min(widths.min(), narrowest) - _EVEN), 4, 8),
+            typical / np.clip(math.ceil(2 * typical / min(thinnest, narrowest) - _EVEN), 4, 8),
             0.0,
         )
     low, high = ((limit - anchor) / step for limit in axis.limits)

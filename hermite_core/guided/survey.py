@@ -90,7 +90,7 @@ def _across(slices: Floats, gaps: Floats) -> list[float]:
         float(np.mean(energies)),
         level,
         finite_mean((slices[1] - level) ** 2),
-        gaps.mean(),
+        float(gaps.mean()),
         turning,
         sloping,
     ]

@@ -15,6 +15,7 @@ import hermite_core as hc
 import hermiteslice as hs
 from support.command import hermite
 from support.scans import grid, scan_of
+from support.shared import ROOT
 
 
 @pytest.fixture
@@ -163,3 +164,18 @@ def test_help_imports_neither_numba_nor_a_format_library():
         [sys.executable, "-c", code], capture_output=True, text=True, check=True
     ).stdout.split()
     assert "hermiteslice.cli" in words and not heavy & set(words[words.index("sys") :])
+
+
+def test_reading_nifti_leaves_pydicom_until_dicom_is_written(tmp_path):
+    code = """
+import sys
+from hermiteslice.cli import main
+sys.argv[1:] = ["info", source := sys.argv[1]]
+assert main() == 0 and "nibabel" in sys.modules and "pydicom" not in sys.modules
+sys.argv[1:] = ["resample", source, "series", "--iso", "20", "--modality", "CT"]
+assert main() == 0
+"""
+    subprocess.run(
+        [sys.executable, "-c", code, ROOT / "data_samples/ct_phantom.nii.gz"], cwd=tmp_path, check=True
+    )
+    assert hs.read(tmp_path / "series").shape == (12, 10, 10)

@@ -137,7 +137,8 @@ class Blocks:
             self.offset[axis] + self.matrix[axis, other] * np.array(block[other]) - corner[axis]
             for axis, other in enumerate(along)
         ]
-        result = hc.resample(values, coords, **options | {"antialias": self.widths})
+        options = {**options, "antialias": self.widths}
+        result = hc.resample(values, coords, **options)
         return result.transpose(np.argsort(along))
 
     def _plane(self, number: int) -> Vector:

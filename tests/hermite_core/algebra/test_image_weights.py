@@ -58,7 +58,7 @@ def weight_table(method, is_even):
 def test_resampling_the_identity_gives_the_exact_weights(method, is_even):
     nodes, positions, expected = weight_table(method, is_even)
     actual = hc.resample(np.eye(14), [positions, None], nodes=[nodes, None], method=method, antialias=False)
-    np.testing.assert_allclose(actual, expected, rtol=0, atol=1e-12)
+    np.testing.assert_allclose(actual, expected, rtol=0, atol=1e-11)  # LAPACK builds differ by 1e-12
 
 
 @pytest.mark.parametrize("method", ["quintic", hc.Spline(3, 2)], ids=str)
