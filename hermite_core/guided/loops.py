@@ -4,9 +4,9 @@ import numpy as np
 from numpy import float32 as f32
 
 from ..dtypes import Array
+from ..kernels.bicubic import POINTS, sample_eight
 from ..kernels.compiling import kernel
 from ..kernels.vectors import load, multiply_add, store, zeros
-from .bicubic import POINTS, sample_eight
 
 MARGIN = 2  # pixels around an image that `warp` reads
 TINY = f32(1e-12)  # images are scaled to a typical slice-to-slice change of 1
@@ -74,7 +74,7 @@ def warp(padded: Array, flow: Array, time: float, out: Array) -> None:
             corners[x] = (np.int32(at_y) + MARGIN - 1) * stride + np.int32(at_x) + MARGIN - 1
             part_y[x], part_x[x] = at_y - np.floor(at_y), at_x - np.floor(at_x)
         for x in range(0, columns, POINTS):
-            sample_eight(padded, stride, corners, part_y, part_x, x, line)  # type: ignore[call-arg]
+            sample_eight(padded, stride, corners, part_y, part_x, x, line)
         for x in range(columns):
             out[row, x] = line[x]
 

@@ -27,6 +27,7 @@ def test_properties_hold_without_avx2_and_with_bounds_checks(tmp_path):
     tests = [
         here / "test_properties.py",
         f"{here / 'test_values.py'}::test_the_last_elements_of_a_narrow_array",
+        f"{here / 'test_guided.py'}::test_blur_and_warp_agree_with_scipy",
     ]
     python(
         "-m", "pytest", "-q", *tests, NUMBA_CACHE_DIR=tmp_path, NUMBA_CPU_NAME="generic", NUMBA_BOUNDSCHECK=1
@@ -49,15 +50,16 @@ for at in (3, -1):
 def test_the_hot_loops_are_vector_code(tmp_path):
     code = """
 import numpy as np, hermite_core as hc
-from hermite_core.kernels import bricks, passes
+from hermite_core.kernels import bricks, passes, shifts
 volume = np.ones((9, 9, 9), np.int16)
 hc.resample(volume, [None, np.arange(0, 8, 0.5), np.arange(0, 8, 0.5)])
 hc.sample_affine(volume, np.ones((3, 2)) / 2, 0, (8, 8))
-for kernel in (passes.row_mixer(8), passes.mix_columns, bricks.sample_tiles):
+hc.sample_affine(np.ones((9, 9, 64), np.int16), [[0.5, 0, 0], [0.1, 1, 0], [0, 0, 1]], 0, (8, 8, 64))
+for kernel in (passes.row_mixer(8), passes.mix_columns, bricks.sample_tiles, shifts.row_shifter(64)):
     print(kernel.inspect_asm(kernel.signatures[0]), "NEXT KERNEL")
 """
     listings = python("-c", code, NUMBA_CACHE_DIR=tmp_path).split("NEXT KERNEL")[:-1]
-    assert len(listings) == 3
+    assert len(listings) == 4
     for listing in listings:
         assert len(re.findall(r"\b(?:vfmadd\d+ps|v?mulps)\b", listing)) >= 4
 

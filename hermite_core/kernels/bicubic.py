@@ -2,19 +2,18 @@
 
 Point by point, each sum waits for the one before. Here the four taps of eight points are transposed, so
 that every lane is a point and the weights are computed side by side.
-
-numba's cache does not see edits to this file: delete the ``.nbi`` files after changing it.
 """
 
 from typing import Any
 
 from llvmlite import ir
 from numba import types
-from numba.extending import intrinsic
+
+from .lowering import Code, Vector, intrinsic, written_by
 
 POINTS = 8
 
-_FOUR, _EIGHT = ir.VectorType(ir.FloatType(), 4), ir.VectorType(ir.FloatType(), POINTS)
+_EIGHT = ir.VectorType(ir.FloatType(), POINTS)
 _FUSE = ("contract",)
 
 
@@ -27,33 +26,23 @@ def sample_eight(
     `down` and `right` are the fractions of a pixel past the second tap.
     """
 
-    def build(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        def address(argument: int, index: Any) -> Any:
-            array = context.make_array(signature.args[argument])(context, builder, values[argument])
-            return builder.gep(array.data, [index])
-
-        def load(argument: int, index: Any, kind: Any) -> Any:
-            return builder.load(
-                builder.bitcast(address(argument, index), kind.as_pointer()), align=4, typ=kind
-            )
-
-        step, first = values[1], values[5]
+    def write(
+        code: Code, pixels: Any, step: Any, firsts: Any, dy: Any, dx: Any, first: Any, sums: Any
+    ) -> None:
+        builder, four, eight = code.builder, Vector(types.float32, 4), Vector(types.float32, POINTS)
         starts = [
-            builder.sext(builder.load(address(2, builder.add(first, first.type(point)))), first.type)
+            builder.sext(code.item(corners, firsts, code.plus(first, point)), first.type)
             for point in range(POINTS)
         ]
-        by_row, by_column = (_weights(builder, load(argument, first, _EIGHT)) for argument in (3, 4))
+        by_row = _weights(builder, code.load(down, dy, first, eight))
+        by_column = _weights(builder, code.load(right, dx, first, eight))
         lines = []
         for row in range(4):
-            offset = builder.mul(step, step.type(row))
-            taps = [load(0, builder.add(start, offset), _FOUR) for start in starts]
-            lines.append(_dot(builder, by_column, _transposed(builder, taps)))
-        builder.store(
-            _dot(builder, by_row, lines), builder.bitcast(address(6, first), _EIGHT.as_pointer()), align=4
-        )
-        return context.get_dummy_value()
+            taps = [code.load(image, pixels, code.plus(start, row, step), four) for start in starts]
+            lines.append(_dot(builder, by_column, _transposed(code, taps)))
+        builder.store(_dot(builder, by_row, lines), code.address(out, sums, first, _EIGHT), align=4)
 
-    return types.none(image, types.intp, corners, down, right, types.intp, out), build
+    return types.none(image, types.intp, corners, down, right, types.intp, out), written_by(write)
 
 
 def _weights(builder: Any, fraction: Any) -> list[Any]:
@@ -71,15 +60,11 @@ def _weights(builder: Any, fraction: Any) -> list[Any]:
     return [first, second, third, fourth]
 
 
-def _transposed(builder: Any, taps: list[Any]) -> list[Any]:
+def _transposed(code: Code, taps: list[Any]) -> list[Any]:
     """From eight vectors of four taps, four vectors of eight points."""
-
-    def shuffle(left: Any, right: Any, lanes: list[int]) -> Any:
-        return builder.shuffle_vector(left, right, ir.VectorType(ir.IntType(32), POINTS)(lanes))
-
-    a, b, c, d = (shuffle(taps[point], taps[point + 4], list(range(POINTS))) for point in range(4))
+    a, b, c, d = (code.shuffle(taps[point], taps[point + 4], range(POINTS)) for point in range(4))
     return [
-        shuffle(shuffle(a, b, pairs), shuffle(c, d, pairs), halves)
+        code.shuffle(code.shuffle(a, b, pairs), code.shuffle(c, d, pairs), halves)
         for pairs in ([0, 8, 1, 9, 4, 12, 5, 13], [2, 10, 3, 11, 6, 14, 7, 15])
         for halves in ([0, 1, 8, 9, 4, 5, 12, 13], [2, 3, 10, 11, 6, 7, 14, 15])
     ]
