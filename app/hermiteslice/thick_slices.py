@@ -243,19 +243,21 @@ def _with_slices(source: Geometry, axis: int, positions: Vector) -> Geometry:
 
 def _refined_volumes(scan: Scan, plan: Refinement, is_final: bool) -> Iterator[Array]:
     """Each volume follows its own paths. Final slices are held to the range, as sampling them would do."""
-
-    def new_slices(volume: Array, guide: Array | None, within: Vector) -> Array:
-        if volume.dtype.kind == "c":
-            return new_slices(volume.real, guide, within) + 1j * new_slices(volume.imag, guide, within)
-        # float32 holds 24 bits, too few for the larger integers.
-        volume = np.ascontiguousarray(volume, plan.dtype(volume.dtype) if volume.itemsize > 2 else None)
-        slices = plan.slices(volume, guide, plan.calibrate(volume, guide), within)
-        return np.clip(slices, *within.tolist(), out=slices) if is_final and guide is None else slices
-
     for number, (volume, guide) in enumerate(
         zip(scan._volumes(), guide_volumes(scan, plan.how.guide), strict=False)
     ):
+        turned, within = None if guide is None else guide.transpose(plan.order), scan._stored_range[number]
         with progress_share(number, scan._volume_count):
-            turned = None if guide is None else guide.transpose(plan.order)
-            refined = new_slices(volume.transpose(plan.order), turned, scan._stored_range[number])
+            refined = _new_slices(plan, volume.transpose(plan.order), turned, within)
+        if is_final and guide is None and refined.dtype.kind != "c":
+            np.clip(refined, *within.tolist(), out=refined)
         yield refined.transpose(np.argsort(plan.order))
+
+
+def _new_slices(plan: Refinement, volume: Array, guide: Array | None, within: Vector) -> Array:
+    if volume.dtype.kind == "c":
+        real, imaginary = (_new_slices(plan, part, guide, within) for part in (volume.real, volume.imag))
+        return real + 1j * imaginary
+    # float32 holds 24 bits, too few for the larger integers.
+    volume = np.ascontiguousarray(volume, plan.dtype(volume.dtype) if volume.itemsize > 2 else None)
+    return plan.slices(volume, guide, plan.calibrate(volume, guide), within)

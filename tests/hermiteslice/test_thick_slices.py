@@ -1,3 +1,5 @@
+import gc
+import weakref
 from dataclasses import replace
 
 import numpy as np
@@ -157,3 +159,18 @@ def test_slices_are_followed_where_only_they_are_upsampled_though_rows_are_thick
     scan = scan_of(vessel, grid((40, 8, 9), (1, 5, 4)))
     guided, quintic = (scan.resample((0, 0, 1), method=method) for method in ("guided", "quintic"))
     assert error_of(guided, scan) < 0.7 * error_of(quintic, scan)
+
+
+def test_a_guide_is_freed_without_the_garbage_collector():
+    image = scan_of(vessel, GRIDS["plain"], np.int16)
+    labels = replace(image, stored=np.uint8(image.stored > 500))
+    labels.resample(1, method="guided", labels=True, guide=image)  # compiling leaves cycles of its own
+    gc.disable()
+    try:
+        guide = replace(image, stored=image.stored.copy())
+        watched = weakref.ref(guide.stored)
+        labels.resample(1, method="guided", labels=True, guide=guide)
+        del guide
+        assert watched() is None
+    finally:
+        gc.enable()
