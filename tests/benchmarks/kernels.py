@@ -86,6 +86,7 @@ class Job:
 
 
 THICK, THIN, SMALL, LARGE, CUBE = (60, 512, 512), (296, 512, 512), (96, 256, 256), (288, 384, 384), (256,) * 3
+TILT, TILT_TARGETS = 18.5, {"1 mm slices": (0, 0, 1), "1 mm voxels": 1}
 JOBS = [
     Job("float32 60x512x512 to 296 slices", "f4", THICK, THIN, "", 2.5),
     Job("the same in int16", "i2", THICK, THIN, "", 2.5),
@@ -121,10 +122,10 @@ def check_same_job(ours, rivals):
         assert error < 4, f"{name} computed something else: off by {error}"
 
 
-def extra_memory(number, job):
+def extra_memory(key, job):
     """Peak resident megabytes of a process that does only this job, beyond its input and output."""
     arrays = (np.prod(job.source) + np.prod(job.shape)) * np.dtype(job.dtype).itemsize
-    return (run_process([sys.executable, __file__, number])[1] - arrays) / 1e6
+    return (run_process([sys.executable, __file__, key])[1] - arrays) / 1e6
 
 
 def measure_job(number, job, quick):
@@ -165,39 +166,46 @@ def measure_job(number, job, quick):
         )
 
 
-def measure_tilt(quick):
+def resampling(shape, degrees, spacing):
     import hermiteslice as hs
 
-    volume = smooth_volume((12, 64, 64) if quick else THICK, "i2").T
+    volume = smooth_volume(shape, "i2").T
+    axes = np.array([[0.5, 0, 0], [0, 0.5, 5 * np.tan(np.radians(degrees))], [0, 0, 5]])
+    return lambda: hs.Scan(volume, hs.Geometry.from_axes(volume.shape, axes, (0, 0, 0))).resample(spacing)
 
-    def scan(degrees):
-        axes = np.array([[0.5, 0, 0], [0, 0.5, 5 * np.tan(np.radians(degrees))], [0, 0, 5]])
-        return hs.Scan(volume, hs.Geometry.from_axes(volume.shape, axes, (0, 0, 0)))
 
-    for name, spacing in (("1 mm slices", (0, 0, 1)), ("1 mm voxels", 1)):
-        times = best_times(
-            {tilt: lambda tilt=tilt, spacing=spacing: scan(tilt).resample(spacing) for tilt in (0, 18.5)}
-        )
-        ratio = times[18.5] / times[0]
-        job = f"int16 60x512x512 tilted by 18.5 degrees to orthogonal {name}"
-        yield Row(
-            job,
-            f"{times[18.5] * 1e3:.0f} ms",
-            f"untilted {times[0] * 1e3:.0f} ms",
-            "within 3x",
-            f"{ratio:.2f}x",
-            ratio <= 3,
-        )
+def measure_tilt(name, quick):
+    shape, spacing = (12, 64, 64) if quick else THICK, TILT_TARGETS[name]
+    tilted = resampling(shape, TILT, spacing)
+    job = Job(name, "i2", shape, tilted().shape, "", 0)
+    times = best_times({"tilted": tilted, "untilted": resampling(shape, 0, spacing), "floor": job.floor})
+    facts = f"{times['tilted'] * 1e3:.0f} ms; floor {times['floor'] * 1e3:.1f} ms"
+    if not quick:  # wider, since more slices would also make the tilted grid taller
+        large = resampling((*shape[:2], 10 * shape[2]), TILT, spacing)
+        growth = best_times({"large": large}, 3)["large"] / times["tilted"]
+        facts += f"; +{extra_memory(name, job):.0f} MB; 10x the size takes {growth:.1f}x"
+    ratio = times["tilted"] / times["untilted"]
+    yield Row(
+        f"int16 60x512x512 tilted by {TILT} degrees to orthogonal {name}",
+        facts,
+        f"untilted {times['untilted'] * 1e3:.0f} ms",
+        "within 3x",
+        f"{ratio:.2f}x",
+        ratio <= 3,
+    )
 
 
 def measure(quick=False):
     for number, job in enumerate(JOBS):
         yield from measure_job(number, job, quick)
-    yield from measure_tilt(quick)
+    for name in TILT_TARGETS:
+        yield from measure_tilt(name, quick)
 
 
 if __name__ == "__main__":
-    if len(sys.argv) > 1:
+    if sys.argv[1:] and sys.argv[1] in TILT_TARGETS:
+        resampling(THICK, TILT, TILT_TARGETS[sys.argv[1]])()
+    elif sys.argv[1:]:
         chosen = JOBS[int(sys.argv[1])]
         chosen.ours(smooth_volume(chosen.source, chosen.dtype))()
     else:
