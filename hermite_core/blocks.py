@@ -63,15 +63,15 @@ class Block:
     values: Array
     offset: int
     strides: tuple[int, int, int]
-    streams: bool = False  # far larger than the cache, and not read again soon
+
+    @property
+    def streams(self) -> bool:
+        """Whether it is far larger than the cache, so that what is written will not be read from there."""
+        return self.values.nbytes > _STREAMED_BYTES
 
     @classmethod
     def within(cls, values: Array, shape: Sequence[int], volume: int) -> "Block":
         return cls(values, volume * math.prod(shape), (shape[1] * shape[2], shape[2], 1))
-
-    @classmethod
-    def of_output(cls, values: Array, shape: Sequence[int], volume: int) -> "Block":
-        return replace(cls.within(values, shape, volume), streams=values.nbytes > _STREAMED_BYTES)
 
     @classmethod
     def scratch(cls, name: str, box: Sequence[Span], dtype: np.dtype[Any]) -> "Block":

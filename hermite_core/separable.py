@@ -103,7 +103,7 @@ class _Fused:
             held[axis], part = tile[axis]
             assert part is not None
             if axis == self.order[-1]:
-                result = Block.of_output(self.target, self.new_shape, volume)
+                result = Block.within(self.target, self.new_shape, volume)
                 mix(block, result, held, axis, part, self.output.bounds)
             else:
                 block = mix_into_scratch(block, held, axis, part)

@@ -5,7 +5,7 @@ product as at a single point, summed in another order, so it is still one interp
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import product
 
 import numpy as np
@@ -34,12 +34,12 @@ def sample_sheared(
     array: Array, targets: Sequence[Target], shifts: Floats, spline: Spline, output: Output
 ) -> Array:
     """Along axis 1 or 2, sheet k lies at that target's steps plus ``k * shifts[axis]``."""
-    sheets, _, columns = targets
+    sheets, rows, columns = targets
     # What is the same for all sheets is done first. That includes anti-aliasing, as on any oblique grid.
-    common = [Target(target.axis, target.axis.nodes, target.width) for target in targets]
-    if not shifts[2]:
-        common[2] = columns
-    rows_pass, columns_pass = (target.as_pass(spline, output) for target in common[1:])
+    rows_pass = replace(rows, steps=rows.axis.nodes).as_pass(spline, output)
+    columns_pass = (replace(columns, steps=columns.axis.nodes) if shifts[2] else columns).as_pass(
+        spline, output
+    )
     sheets_pass = Pass.of(
         spline_rows(sheets.axis, spline, sheets.steps, sheets.width), len(array), output, sheets.shrinks
     )
@@ -105,7 +105,7 @@ class _Slab:
         reach = int(firsts[inside].min()), int(firsts[inside].max()) + taps
         along = Target(along.axis, along.steps + self.shifts[2] * sheets.start)
         source, columns = self._new_sheets(tile[0], reach, along), self.result.shape[2]
-        target = Block.of_output(self.result.reshape(-1), self.result.shape, 0)
+        target = Block.within(self.result.reshape(-1), self.result.shape, 0)
         row_shifter(lanes_for(columns, self.output.working))(
             source.values, source.layout((sheets.start, 0, 0), 0, 1),
             target.values, target.layout((sheets.start, rows.start, 0), 0, 1),

@@ -59,9 +59,11 @@ class Resampler:
         picks = self.method in PICKING_METHODS
         self.source, self.padding = (scan, None) if picks else scan._without_padding
         self.ranges = None if picks else self.source._stored_range
-        self._made_for = None
+        self._made_for = None  # the target, if the new slices are its values already
         if how.refines_slices and (refined := self._refined(target)) is not self.source:
-            self.source, self._made_for = refined, target
+            self.source = refined
+            if target is not None and not self.padding and is_same_grid(refined.geometry, target):
+                self._made_for = target
 
     @property
     def stored_fill(self) -> float:
@@ -77,9 +79,8 @@ class Resampler:
         """Stored values on a grid, unrounded if `floats`. `fill` is in stored units."""
 
         def sampling(volume: Array, source: Geometry, *, antialias: bool, **options: Any) -> Array:
-            is_ready = target is self._made_for and not self.padding and is_same_grid(source, target)
-            if is_ready and volume.dtype == options["dtype"]:
-                return volume.T  # the new slices are the result, and need no copy
+            if target is self._made_for and volume.dtype == options["dtype"]:
+                return volume.T  # spares a copy
             return sample_onto(volume, source, target, antialias=antialias, **options).T
 
         dtype = self.float_dtype if floats or self._unscales else self.dtype

@@ -38,7 +38,7 @@ def batch(
     plane: own.Plane = None,
     normal: flags.Normal = None,
     through: flags.Through = None,
-    plane_file: own.PlaneFile = None,
+    plane_file: flags.PlaneFile = None,
     center: flags.Center = None,
     up: flags.Up = None,
     ras: flags.Ras = False,

@@ -1,6 +1,5 @@
 """The flags that only `hermite batch` has, or that mean more there."""
 
-from pathlib import Path
 from typing import Annotated
 
 import typer
@@ -15,7 +14,6 @@ Size = Annotated[str | None, option("--size", "X,Y,Z", "Voxel counts; with a pla
 Plane = Annotated[
     str | None, option("--plane", "axial|coronal|sagittal|FILE", "Reslice in a standard or a saved plane.")
 ]
-PlaneFile = Annotated[Path | None, option("--plane-file", "FILE", "A plane saved by the viewer.")]
 
 Include = Annotated[
     list[str] | None, option("--include", "PATTERN", "Take only what matches, such as '*_T1w.*'. Repeatable.")

@@ -42,6 +42,7 @@ Align = Annotated[
 ]
 
 # The planes of reslice
+PlaneFile = Annotated[Path | None, option("--plane-file", "FILE", "A plane saved by the viewer.")]
 Normal = Annotated[str | None, option("--normal", "X,Y,Z", "The plane's normal.")]
 Through = Annotated[
     tuple[str, str, str] | None, option("--through", "P1 P2 P3", "Three points X,Y,Z on the plane.")

@@ -17,9 +17,6 @@ Plane = Annotated[
     str | None,
     typer.Option("--plane", metavar="axial|coronal|sagittal|FILE", help="A standard plane, or a plane file."),
 ]
-PlaneFile = Annotated[
-    Path | None, typer.Option("--plane-file", metavar="FILE", help="A plane saved by the viewer.")
-]
 CurveFile = Annotated[
     Path | None,
     typer.Option("--curve", metavar="FILE", help="Straighten along these points, one X,Y,Z a line."),
@@ -40,7 +37,7 @@ def reslice(
     plane: Plane = None,
     normal: flags.Normal = None,
     through: flags.Through = None,
-    plane_file: PlaneFile = None,
+    plane_file: flags.PlaneFile = None,
     curve: CurveFile = None,
     angle: Angle = None,
     width: Width = None,

@@ -9,7 +9,6 @@ from ..errors import MissingInputError, OptionError, ScanError, naming, one_line
 from ..scan import Scan
 from .choosing import choose_scan
 from .names import input_format, output_format
-from .sidecars import warn_of_other_sidecars, write_sidecars
 from .staging import staged
 from .stored import StoredScan
 
@@ -77,6 +76,8 @@ def write(
     window: tuple[float, float] | str | None = None,
     dicom_template: AnyPath | None = None,
 ) -> None:
+    from .sidecars import warn_of_other_sidecars
+
     path = Path(path)
     kind = output_format(path, format)
     if dicom_template is not None and kind != "dicom":
@@ -92,6 +93,8 @@ def write(
 def _write_as(
     kind: str, scan: Scan, path: Path, window: tuple[float, float] | str | None, template: Path | None
 ) -> None:
+    from .sidecars import write_sidecars
+
     match kind:
         case "nifti":
             from .nifti import write_nifti

@@ -17,8 +17,8 @@ from ..scan import Scan
 from .sidecars import read_sidecars
 from .stored import StoredScan
 
-# Of our own attributes, which hold what OME-Zarr has no place for.
 _DAMAGE = "is not readable OME-Zarr"
+# Of our own attributes, which hold what OME-Zarr has no place for.
 ATTRIBUTES_VERSION = 1
 _OWN_KEY = "hermiteslice"
 _KEPT_TEXT = ("modality", "units", "time_unit")
